@@ -1,0 +1,1 @@
+"""Rotate, average and fit elasticity tensors."""

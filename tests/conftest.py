@@ -1,0 +1,26 @@
+import os
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+from hypothesis import settings
+
+jax.config.update("jax_enable_x64", True)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """The folder that holds `data/` (other people's files) and `answers/` (their published results)."""
+    folder = os.environ.get("JAXROT_REAL_DATA")
+    if not folder:
+        pytest.skip("JAXROT_REAL_DATA is not set")
+    return Path(folder)
