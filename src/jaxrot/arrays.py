@@ -1,0 +1,137 @@
+"""The rules that every numerical function shares: dtypes, shapes, bad values and precision.
+
+A function with a value check has two layers. The jitted one returns its result, NaN for bad
+items (`nan_unless`), together with a mask. The outer one hands the mask to `require`, which
+raises when it can see it.
+"""
+
+import warnings
+from collections.abc import Collection
+from functools import cache, partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrot.errors import InputError
+
+# NVIDIA GPUs run a default float32 product in TF32, which keeps three digits.
+einsum = partial(jnp.einsum, precision="highest")
+matmul = partial(jnp.matmul, precision="highest")
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def as_real(*values: Any) -> list[Array]:
+    """Convert to arrays of one floating dtype. Python numbers, lists and integers follow the others."""
+    arrays = [_as_array(value) for value in values]
+    stated = [
+        array.dtype
+        for value, array in zip(values, arrays, strict=True)
+        if jnp.issubdtype(array.dtype, jnp.floating)
+        and (hasattr(value, "dtype") or isinstance(array, jax.Array))
+        and not getattr(array, "weak_type", False)
+    ]
+    wide = any(dtype.itemsize >= 8 for dtype in stated)
+    if wide and not jax.config.read("jax_enable_x64"):
+        _warn_of_lost_digits()
+    dtype = jax.dtypes.canonicalize_dtype(np.float64 if wide or not stated else np.float32)
+    return [jnp.asarray(array, dtype) for array in arrays]
+
+
+def _as_array(value: Any) -> Any:
+    if isinstance(value, jax.Array):
+        array: Any = value
+    elif np.ma.is_masked(value):
+        raise InputError("a masked array has no value at its masked entries: drop or fill them first")
+    else:
+        holds_jax = isinstance(value, list | tuple) and any(
+            isinstance(leaf, jax.Array) for leaf in jax.tree.leaves(value)
+        )
+        try:
+            array = jnp.asarray(value) if holds_jax else np.asarray(value)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"expected a rectangular array of real numbers: {error}") from None
+    if not any(jnp.issubdtype(array.dtype, kind) for kind in (jnp.floating, jnp.integer, jnp.bool_)):
+        raise InputError(f"expected real numbers, got {type(value).__name__} of dtype {array.dtype}")
+    return array
+
+
+@cache
+def _warn_of_lost_digits() -> None:
+    warnings.warn(
+        "float64 input is being cut to float32. To keep it, call "
+        'jax.config.update("jax_enable_x64", True) at start-up, or set JAX_ENABLE_X64=1.',
+        stacklevel=4,
+    )
+
+
+def batch_shape(array: Array, trailing: tuple[int, ...], name: str) -> tuple[int, ...]:
+    """Return the leading axes of an array whose last axes must be `trailing`."""
+    leading = array.ndim - len(trailing)
+    if leading < 0 or array.shape[leading:] != trailing:
+        expected = ", ".join(["...", *map(str, trailing)])
+        raise InputError(f"{name} must have shape ({expected}), got {array.shape}")
+    return array.shape[:leading]
+
+
+def broadcast_batches(**shapes: tuple[int, ...]) -> tuple[int, ...]:
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(f"the leading axes do not broadcast: {listed}") from None
+
+
+def check_option(name: str, value: Any, options: Collection[Any]) -> None:
+    if not isinstance(value, str | None) or value not in options:
+        raise InputError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, options))}")
+
+
+def symmetry_tolerance(dtype: Any) -> float:
+    """How far entries that should be equal may differ, relative to the largest entry."""
+    return 1e-6 if np.dtype(dtype).itemsize >= 8 else 1e-4
+
+
+def nan_unless(ok: Array, value: Array) -> Array:
+    """Make the items of `value` NaN where `ok` is false, derivatives included."""
+    factor = jnp.where(ok, 1, jnp.nan).astype(value.dtype)
+    return value * factor.reshape(ok.shape + (1,) * (value.ndim - ok.ndim))
+
+
+def known_to_fail(ok: Any) -> bool:
+    """Whether a mask is concrete and has a false entry."""
+    if is_traced(ok):
+        return False
+    on_host = not isinstance(ok, jax.Array) or [d.platform for d in ok.devices()] == ["cpu"]
+    return not (np.asarray(ok).all() if on_host else jnp.all(ok))
+
+
+def require(ok: Any, problem: str, error: type[Exception] = InputError) -> None:
+    """Raise, naming the first bad index, if the mask is concrete and has a false entry."""
+    if known_to_fail(ok):
+        index = tuple(map(int, np.unravel_index(int(jnp.argmin(ok)), np.shape(ok))))
+        where = f" (at index {index[0] if len(index) == 1 else index})" if index else ""
+        raise error(problem + where)
+
+
+@jax.jit
+def normalised(vectors: Array) -> tuple[Array, Array]:
+    """Unit vectors along the last axis, and a mask. Zero and non-finite vectors give NaN."""
+    # Dividing by the largest entry first keeps the squares from overflowing or vanishing.
+    largest = jax.lax.stop_gradient(jnp.max(jnp.abs(vectors), axis=-1, keepdims=True))
+    scaled = vectors / largest
+    unit = scaled / jnp.sqrt(jnp.sum(scaled**2, axis=-1, keepdims=True))
+    return unit, jnp.all(jnp.isfinite(unit), axis=-1)
+
+
+def unit_vectors(vectors: Array, name: str = "axis", size: int = 3) -> Array:
+    """Check and normalise directions of any non-zero length."""
+    batch_shape(vectors, (size,), name)
+    unit, ok = normalised(vectors)
+    require(ok, f"{name} is zero or not finite")
+    return unit

@@ -1,0 +1,1 @@
+"""The results of Norris's paper, as short, batched, differentiable functions."""
