@@ -1,0 +1,1 @@
+"""Symmetry classes, wave speeds, moduli and built-in materials."""

@@ -1,0 +1,1 @@
+"""One reader for each orientation format, and the steps that turn their rows into chunks."""

@@ -1,0 +1,167 @@
+"""An open orientation file: checks, filters and converts the rows of any reader into chunks."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from jaxrot.errors import InputError
+from jaxrot.io.checks import choose
+from jaxrot.io.orientations import quaternions
+from jaxrot.io.orientations.angles import check_range, settle_unit
+from jaxrot.io.orientations.reader import Reader
+from jaxrot.io.records import Chunk
+from jaxrot.io.rows import CHUNK_ROWS, Rows
+
+
+class OrientationFile:
+    """What `open_orientations` returns. It holds no file open between passes.
+
+    Attributes:
+        path: The file.
+        format: The format's readable name.
+        phases: The declared phases, by the ids that chunks carry. Empty if the file declares none.
+        crystal_frame: How the crystal's Cartesian axes lie in its lattice, or None if unknown.
+        notes: What the user should be told. Reading may add to it.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        reader: Reader,
+        *,
+        angles: str | None,
+        inverse: bool,
+        max_mad: float | None,
+        min_ci: float | None,
+        turn: str | None,
+    ) -> None:
+        self.path = path
+        self.format = reader.format
+        self.phases = dict(sorted(reader.phases.items()))
+        self.crystal_frame = reader.crystal_frame
+        self.notes = reader.notes
+        for flag, value, column, what in [
+            ("--max-mad", max_mad, "mad", "MAD column"),
+            ("--min-ci", min_ci, "ci", "confidence index"),
+            ("--angles", angles, "Phi", "Euler angles"),
+        ]:
+            if value is not None and column not in reader.table.names:
+                raise InputError(f"{flag} does not apply to {path}, which has no {what}")
+        if max_mad is not None and not max_mad >= 0:
+            raise InputError(f"--max-mad must be an angle of 0 degrees or more, not {max_mad}")
+        if min_ci is not None and not np.isfinite(min_ci):
+            raise InputError(f"--min-ci must be a number, not {min_ci}")
+        self._reader, self._inverse, self._max_mad, self._min_ci = reader, inverse, max_mad, min_ci
+        self._turn = None if turn is None else choose("--turn", turn, quaternions.TURNS)
+        self._unit = settle_unit(path, reader, angles) if "Phi" in reader.table.names else None
+        self._unit_is_assumed = angles is None and not reader.angles_are_stated
+
+    @cached_property
+    def extent(self) -> tuple[float, float, float, float] | None:
+        """(x_min, x_max, y_min, y_max) of the first and last rows, which is exact for a raster scan."""
+        if not self._has_positions:
+            return None
+        ends = list(self._reader.table.ends())
+        for rows in ends:
+            self._reader.prepare(rows)
+        x, y = (np.concatenate([rows.columns[name] for rows in ends]) for name in "xy")
+        placed = np.isfinite(x) & np.isfinite(y)
+        if not placed.any():
+            return None
+        return float(x[placed].min()), float(x[placed].max()), float(y[placed].min()), float(y[placed].max())
+
+    def chunks(self, part: tuple[int, int] = (0, 1)) -> Iterator[Chunk]:
+        """One pass over the file or, with `part=(i, n)`, over the i-th of n disjoint shares of it."""
+        if not 0 <= part[0] < part[1]:
+            raise InputError(f"part must be (i, n) with 0 <= i < n, not {part}")
+        count = 0
+        for rows in self._reader.table.read(part):
+            count += len(rows)
+            for start in range(0, len(rows), CHUNK_ROWS):
+                with np.errstate(all="ignore"):  # Values that are not finite are refused by line.
+                    chunk = self._chunk(rows.select(slice(start, start + CHUNK_ROWS)))
+                yield chunk
+        promised = self._reader.promised_points
+        if part[1] == 1 and promised and promised != count:
+            note = f"{self.path}: the header promises {promised:,} points, and the file has {count:,}"
+            if note not in self.notes:
+                self.notes.append(note)
+
+    @property
+    def _has_positions(self) -> bool:
+        return "x" in self._reader.table.names and "y" in self._reader.table.names
+
+    def _chunk(self, rows: Rows) -> Chunk:
+        rows, skipped = self._usable(rows)
+        columns = rows.columns
+        weight = columns.get("weight")
+        if weight is not None:
+            rows.refuse(
+                ~(np.isfinite(weight) & (weight >= 0)),
+                lambda i: f"the weight is {weight[i]:g}; it must be finite and not negative",
+            )
+        xy = None
+        if self._has_positions:
+            xy = np.stack([columns["x"], columns["y"]], axis=1)
+            if not np.isfinite(xy).all():
+                rows.refuse(~np.isfinite(xy).all(axis=1), lambda i: "the position is not finite")
+        return Chunk(
+            wxyz=self._orientations(rows),
+            phase=self._phase_ids(rows),
+            weight=weight,
+            grain=_whole_numbers(rows, "grain", np.int64) if "grain" in columns else None,
+            xy=xy,
+            skipped=skipped,
+            progress=rows.progress,
+        )
+
+    def _usable(self, rows: Rows) -> tuple[Rows, dict[str, int]]:
+        """Each row that is left out is counted once, under the first reason that applies."""
+        unwanted = {"unindexed": self._reader.prepare(rows)}
+        mad, ci = rows.columns.pop("mad", None), rows.columns.pop("ci", None)
+        # Compare in single precision, in which binary files store a value that equals the limit.
+        if mad is not None and self._max_mad is not None:
+            unwanted["MAD"] = ~(mad.astype(np.float32) <= np.float32(self._max_mad))
+        if ci is not None and self._min_ci is not None:
+            unwanted["confidence index"] = ~(ci.astype(np.float32) >= np.float32(self._min_ci))
+        keep, skipped = np.ones(len(rows), bool), {}
+        for reason, mask in unwanted.items():
+            if mask is not None and (count := int(np.count_nonzero(mask & keep))):
+                skipped[reason] = count
+                keep &= ~mask
+        return rows.select(np.flatnonzero(keep)) if skipped else rows, skipped
+
+    def _orientations(self, rows: Rows) -> np.ndarray:
+        if self._unit is not None:
+            check_range(rows, self._unit, self._unit_is_assumed)
+            wxyz = quaternions.from_euler(rows, self._unit, self._reader.euler_convention)
+        elif "qw" in rows.columns:
+            wxyz = quaternions.from_quaternions(rows)
+        else:
+            wxyz = quaternions.from_matrices(rows)
+        if self._inverse:
+            wxyz = quaternions.inverted(wxyz)
+        return wxyz if self._turn is None else quaternions.turned(wxyz, self._turn)
+
+    def _phase_ids(self, rows: Rows) -> np.ndarray:
+        if "phase" not in rows.columns:
+            return np.ones(len(rows), np.int32)
+        ids = _whole_numbers(rows, "phase", np.int32)
+        if self.phases and len(ids):
+            low, high = int(ids.min()), int(ids.max())
+            if not all(id in self.phases for id in range(low, high + 1)):
+                declared = ", ".join(map(str, self.phases))
+                rows.refuse(
+                    ~np.isin(ids, list(self.phases)),
+                    lambda i: f"phase {ids[i]} is not in the header, which declares {declared}",
+                )
+        return ids
+
+
+def _whole_numbers(rows: Rows, name: str, dtype: type) -> np.ndarray:
+    values = rows.columns[name]
+    whole = values.astype(dtype)
+    rows.refuse(whole != values, lambda i: f"the {name} is {values[i]:g}, which is not a usable whole number")
+    return whole

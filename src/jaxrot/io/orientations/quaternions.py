@@ -1,0 +1,79 @@
+"""Unit quaternions, (n, 4) with the scalar first, from the columns of a file."""
+
+import numpy as np
+
+from jaxrot.io.orientations.reader import EULER, MATRIX, QUATERNION
+from jaxrot.io.rows import Rows
+
+TOLERANCE = 0.02
+"""How far a printed quaternion's length may be from 1, and an entry of MᵀM from the identity's."""
+
+TURNS = {"x": (1, 0, 0), "y": (0, 1, 0), "z": (0, 0, 1), "x+y": (1, 1, 0), "x-y": (1, -1, 0)}
+"""The axes of the half turns that other programs apply to the specimen."""
+
+
+def from_euler(rows: Rows, unit: str, convention: str) -> np.ndarray:
+    first, tilt, last = (rows.columns[name] for name in EULER)
+    quarter_turn = 90.0 if unit == "degrees" else np.pi / 2
+    if convention != "Bunge":
+        first = first + quarter_turn
+        last = quarter_turn - last if convention == "Kocks" else last - quarter_turn
+    # The tangent of a quarter angle gives the half angle's sine and cosine, for one call in place of two.
+    tangent = np.stack([tilt, first + last, first - last])
+    tangent *= np.pi / (8 * quarter_turn)
+    np.tan(tangent, out=tangent)
+    cos = tangent * tangent
+    cos += 1
+    np.divide(2, cos, out=cos)
+    sin = np.multiply(tangent, cos, out=tangent)
+    cos -= 1
+    wxyz = np.empty((len(rows), 4))
+    for i, (a, b) in enumerate([(cos[0], cos[1]), (sin[0], cos[2]), (sin[0], sin[2]), (cos[0], sin[1])]):
+        np.multiply(a, b, out=wxyz[:, i])
+    return wxyz
+
+
+def from_quaternions(rows: Rows) -> np.ndarray:
+    parts = [rows.columns[name] for name in QUATERNION]
+    length = np.sqrt(sum(part * part for part in parts))
+    rows.refuse(
+        ~(abs(length - 1) <= TOLERANCE),
+        lambda i: f"the quaternion has length {length[i]:.4g}, not 1. Check --columns",
+    )
+    wxyz = np.empty((len(rows), 4))
+    for i, part in enumerate(parts):
+        np.divide(part, length, out=wxyz[:, i])
+    return wxyz
+
+
+def from_matrices(rows: Rows) -> np.ndarray:
+    """The rotation nearest to each matrix in the Frobenius norm."""
+    m = np.array([rows.columns[name] for name in MATRIX]).reshape(3, 3, -1)
+    error = abs(np.einsum("kin,kjn->ijn", m, m) - np.eye(3)[..., None]).max(axis=(0, 1))
+    rows.refuse(
+        ~(error <= TOLERANCE),
+        lambda i: f"the matrix is {error[i]:.2g} from orthogonal, and the limit is {TOLERANCE}",
+    )
+    determinant = (np.cross(m[0], m[1], axis=0) * m[2]).sum(axis=0)
+    rows.refuse(determinant < 0, lambda i: "the matrix is a reflection, not a rotation")
+    # This is 4 q qᵀ for a rotation. For any other matrix its leading eigenvector is the nearest rotation.
+    outer = np.empty((4, 4, len(rows)))
+    trace = np.trace(m)
+    outer[0, 0] = 1 + trace
+    outer[0, 1:] = outer[1:, 0] = m[2, 1] - m[1, 2], m[0, 2] - m[2, 0], m[1, 0] - m[0, 1]
+    outer[1:, 1:] = m + m.swapaxes(0, 1) + np.eye(3)[..., None] * (1 - trace)
+    q = outer[:, np.einsum("iin->in", outer).argmax(axis=0), np.arange(len(rows))]
+    for _ in range(7):  # Each step of the power method gains two digits or more.
+        q = np.einsum("ijn,jn->in", outer, q)
+    return np.ascontiguousarray((q / np.linalg.norm(q, axis=0)).T)
+
+
+def inverted(wxyz: np.ndarray) -> np.ndarray:
+    return wxyz * (1, -1, -1, -1)
+
+
+def turned(wxyz: np.ndarray, turn: str) -> np.ndarray:
+    """Each orientation followed by a half turn about an axis of the specimen."""
+    x, y, z = np.divide(TURNS[turn], np.linalg.norm(TURNS[turn]))
+    product = np.array([[0, -x, -y, -z], [x, 0, -z, y], [y, z, 0, -x], [z, -y, x, 0]])
+    return wxyz @ product.T

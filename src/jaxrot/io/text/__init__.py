@@ -1,0 +1,1 @@
+"""Text as people save it: compression, encodings, delimiters, decimal commas and line numbers."""
