@@ -10,6 +10,16 @@ _NAMES_BY_MODULE = {
     "errors": ["ConvergenceError", "InputError", "JaxrotError"],
     "notation": ["from_mandel", "from_tensor", "to_mandel", "to_tensor", "to_vector", "to_voigt"],
     "orientation": ["Orientation"],
+    "elasticity.symmetry": ["project"],
+    "elasticity.waves": ["wave_speeds"],
+    "elasticity.moduli": [
+        "isotropic_moduli",
+        "linear_compressibility",
+        "poisson_ratio",
+        "shear_modulus",
+        "youngs_modulus",
+    ],
+    "elasticity.extremes": ["extremes"],
     "theory.rates": ["rotational_derivative"],
     "rotation": ["rotate", "rotate_compliance", "rotate_stiffness", "rotate_voigt"],
 }
