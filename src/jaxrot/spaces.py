@@ -4,7 +4,7 @@ A `Space` gives such tensors orthonormal coordinates: the paper's 6-vector and 2
 examples. A `Form` is one way to write those coordinates down, such as a Voigt compliance matrix.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations_with_replacement, product
 
@@ -97,6 +97,12 @@ class Form:
     def is_redundant(self) -> bool:
         """Whether entries repeat, so that an array can lack the symmetry that the form needs."""
         return len(self.coordinate) > self.space.size
+
+    @cached_property
+    def dual(self) -> "Form":
+        """The form of a gradient with respect to this one, as strain is to stress."""
+        factor = 1 / (self.factor * np.bincount(self.coordinate)[self.coordinate])
+        return self if np.array_equal(factor, self.factor) else replace(self, name=f"dual {self}", factor=factor)
 
     def __repr__(self) -> str:
         return self.name

@@ -1,0 +1,131 @@
+"""Rotation as a JAX primitive: one rule each for shapes, `vmap`, derivatives and compilation.
+
+A plain FFI call cannot be transposed, and reverse-mode derivatives need that. The closed-form rule
+also spares them the polynomial's intermediate values: with y = Q c and angular velocity ω,
+
+    dy = Q dc + P(ω) y.
+"""
+
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from jaxtyping import Array
+
+from jaxrot import quaternion
+from jaxrot.kernels import native, polynomial
+from jaxrot.kernels.chunks import CHUNK, in_chunks
+from jaxrot.kernels.sharded import on_each_shard
+from jaxrot.notation import pack, unpack
+from jaxrot.spaces import Form
+
+_rotate = Primitive("jaxrot_rotate")
+_rotate.multiple_results = True
+
+
+def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None, checked: bool = True) -> tuple[Array, Array]:
+    """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
+    arrays = (entries, *turn)
+    rank = max(array.ndim for array in arrays)
+    arrays = _varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
+    if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK:
+        return polynomial.rotate(*arrays, form=form, checked=checked)  # Plain JAX, which differentiates itself.
+    result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
+    return result, ok
+
+
+def _batch_of(arrays: Any) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+
+
+def _varying_alike(arrays: list[Array]) -> list[Array]:
+    """Inside `shard_map`, mark shared operands as varying, so that their gradients are summed."""
+    varying = [jax.typeof(array).manual_axis_type.varying for array in arrays]
+    missing = [tuple(frozenset().union(*varying) - own) for own in varying]
+    return [
+        jax.lax.pcast(array, axes, to="varying") if axes else array
+        for array, axes in zip(arrays, missing, strict=True)
+    ]
+
+
+@_rotate.def_impl
+def _evaluate(*arrays: Array, **options: Any) -> Any:
+    with jax.disable_jit(False):
+        return _compiled(*arrays, **options)
+
+
+_compiled = jax.jit(_rotate.bind, static_argnames=("form", "kernel", "checked"))
+
+
+@_rotate.def_abstract_eval
+def _types(*operands: Any, **_: Any) -> list:
+    entries, batch = operands[0], _batch_of(operands)
+    # On a mesh with explicit axes, the type also says how each axis is split.
+    sharding = max((operand.sharding for operand in operands), key=lambda sharding: sharding.mesh.size)
+    split = [next(filter(None, (x.sharding.spec[axis] for x in operands)), None) for axis in range(len(batch))]
+    sharding = sharding.update(spec=jax.P(*split))
+    return [
+        entries.update(shape=(*batch, entries.shape[-1]), weak_type=False, sharding=sharding),
+        entries.update(shape=batch, dtype=np.dtype(bool), weak_type=False, sharding=sharding),
+    ]
+
+
+def _vmap_rule(arrays: list[Array], axes: list[int | None], **options: Any) -> tuple:
+    leading = [x[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(arrays, axes, strict=True)]
+    return _rotate.bind(*leading, **options), (0, 0)
+
+
+def _jvp_rule(primals: tuple, tangents: tuple, *, form: Form, kernel: str | None, checked: bool) -> tuple:
+    (_, *turn), (d_entries, *d_turn) = primals, tangents
+    result, ok = _rotate.bind(*primals, form=form, kernel=kernel, checked=checked)
+    terms = []
+    if not isinstance(d_entries, ad.Zero):
+        terms.append(_rotate.bind(d_entries, *turn, form=form, kernel=kernel, checked=False)[0])
+    if not all(isinstance(tangent, ad.Zero) for tangent in d_turn):
+        terms.append(_spin(result, _angular_velocity(turn, d_turn), form))
+    d_result = sum(terms[1:], terms[0]) if terms else ad.Zero(jax.typeof(result))
+    return (result, ok), (d_result, ad.Zero(jax.typeof(ok).to_tangent_aval()))
+
+
+def _angular_velocity(turn: list[Array], d_turn: list[Array]) -> Array:
+    q, dq = jax.jvp(polynomial.quaternion_of, turn, [ad.instantiate_zeros(tangent) for tangent in d_turn])
+    return 2 * quaternion.multiply(dq, quaternion.conjugate(q))[..., 1:]
+
+
+def _spin(entries: Array, velocity: Array, form: Form) -> Array:
+    c = pack(entries.reshape(entries.shape[:-1] + form.shape), form)
+    return unpack(polynomial.generator_product(velocity, c, form.space), form).reshape(entries.shape)
+
+
+def _transpose_rule(cotangents: tuple, entries: Any, *turn: Array, form: Form, kernel: str | None, **_: Any) -> list:
+    """Q is orthogonal, so its transpose is the inverse turn."""
+    inverse = [quaternion.conjugate(turn[0])] if len(turn) == 1 else [turn[0], -turn[1]]
+    cotangent = ad.instantiate_zeros(cotangents[0])
+    pulled, _ok = _rotate.bind(cotangent, *inverse, form=form.dual, kernel=kernel, checked=False)
+    shared = tuple(axis for axis, size in enumerate(entries.aval.shape) if size != pulled.shape[axis])
+    return [jnp.sum(pulled, axis=shared, keepdims=True), *[None] * len(turn)]
+
+
+def _lower_for_cpu(context: Any, *operands: Any, form: Form, kernel: str | None, checked: bool) -> Any:
+    if kernel != "jax" and native.is_available():
+        function: Any = partial(native.rotate, form=form, checked=checked)
+    else:
+        function = partial(in_chunks, partial(polynomial.rotate, form=form, checked=checked))
+    if getattr(context.module_context.axis_context, "num_devices", 1) > 1 and context.avals_out[1].size > 1:
+        function = partial(on_each_shard, function, masked=True)
+    return mlir.lower_fun(function, multiple_results=True)(context, *operands)
+
+
+def _for_accelerators(*arrays: Array, form: Form, kernel: str | None, checked: bool) -> tuple[Array, Array]:
+    return polynomial.rotate(*arrays, form=form, checked=checked)
+
+
+batching.primitive_batchers[_rotate] = _vmap_rule
+ad.primitive_jvps[_rotate] = _jvp_rule
+ad.primitive_transposes[_rotate] = _transpose_rule
+mlir.register_lowering(_rotate, _lower_for_cpu, platform="cpu")
+mlir.register_lowering(_rotate, mlir.lower_fun(_for_accelerators, multiple_results=True))

@@ -1,0 +1,89 @@
+"""The rotate functions: checks, broadcasting and the choice of kernel.
+
+Each takes an axis (..., 3) of any non-zero length and an angle (...), or an `Orientation` in place of
+both. The rotation is active and right-handed, and leading axes broadcast. On a CPU the compiled
+kernel runs by default; `kernel="jax"` selects the polynomial in JAX, which other devices always run.
+"""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, known_to_fail, require
+from jaxrot.errors import InputError
+from jaxrot.kernels import primitive
+from jaxrot.notation import convert, voigt_form
+from jaxrot.orientation import Orientation, check_orientation, to_radians
+from jaxrot.spaces import ELASTIC, VECTOR_FORMS, Form
+
+Axis = Float[ArrayLike, "... 3"] | Orientation
+Angle = Float[ArrayLike, "..."] | None
+
+
+def rotate(
+    c: Float[ArrayLike, "... 21"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+) -> Float[Array, "... 21"]:
+    """Rotate 21-vectors, of stiffness or of compliance alike (see `to_vector`)."""
+    return _rotate(c, axis, angle, VECTOR_FORMS[ELASTIC], degrees, kernel)
+
+
+def rotate_stiffness(
+    C: Float[ArrayLike, "... 6 6"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+) -> Float[Array, "... 6 6"]:
+    """Rotate Voigt stiffness matrices."""
+    return _rotate(C, axis, angle, voigt_form("stiffness"), degrees, kernel)
+
+
+def rotate_compliance(
+    S: Float[ArrayLike, "... 6 6"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+) -> Float[Array, "... 6 6"]:
+    """Rotate Voigt compliance matrices: the matrix inverses of Voigt stiffnesses."""
+    return _rotate(S, axis, angle, voigt_form("compliance"), degrees, kernel)
+
+
+def rotate_voigt(
+    voigt: Float[ArrayLike, "..."],
+    axis: Axis,
+    angle: Angle = None,
+    *,
+    kind: str,
+    degrees: bool = False,
+    kernel: str | None = None,
+) -> Float[Array, "..."]:
+    """Rotate a Voigt array of any kind: "stress" or "strain" (6,), "piezo_d" or "piezo_e" (3, 6),
+    "stiffness" or "compliance" (6, 6), or "third_order" (56,)."""
+    return _rotate(voigt, axis, angle, voigt_form(kind), degrees, kernel)
+
+
+def _rotate(tensor: ArrayLike, axis: Axis, angle: Angle, form: Form, degrees: bool, kernel: str | None) -> Array:
+    check_option("kernel", kernel, (None, "jax"))
+    if angle is None:
+        if degrees:
+            raise InputError("degrees=True needs an axis and an angle: an Orientation has no unit")
+        tensor, *turn = as_real(tensor, check_orientation(axis, "with no angle, the second argument").wxyz)
+        batches = {"orientation": Orientation(turn[0]).shape}
+    else:
+        if isinstance(axis, Orientation):
+            raise InputError("give an Orientation, or an axis and an angle, but not both")
+        tensor, *turn = as_real(tensor, axis, angle)
+        batches = {"axis": batch_shape(turn[0], (3,), "axis"), "angle": turn[1].shape}
+    broadcast_batches(tensor=batch_shape(tensor, form.shape, f"the {form.name}"), **batches)
+
+    result, ok = _run(tensor, *turn, form=form, degrees=bool(degrees), kernel=kernel)
+    if known_to_fail(ok):
+        # The kernel says only that an item failed. These slower checks say why.
+        convert(tensor, form, form)
+        (Orientation.from_wxyz if angle is None else Orientation.from_axis_angle)(*turn)
+        require(ok, f"the {form.name} is too large for {tensor.dtype}")
+    return result
+
+
+@partial(jax.jit, static_argnames=("form", "degrees", "kernel"))
+def _run(tensor: Array, *turn: Array, form: Form, degrees: bool, kernel: str | None) -> tuple[Array, Array]:
+    if len(turn) == 2:
+        turn = (turn[0], jnp.expand_dims(to_radians(turn[1], degrees), -1))
+    entries = jax.lax.collapse(tensor, tensor.ndim - len(form.shape))
+    result, ok = primitive.rotate(entries, *turn, form=form, kernel=kernel)
+    return result.reshape(ok.shape + form.shape), ok
