@@ -9,8 +9,9 @@ from jaxrot.io.checks import choose
 from jaxrot.io.orientations.reader import EULER, Reader
 from jaxrot.io.rows import Rows
 
+ANGLES = (*EULER, "angle")
 FULL_TURN = {"degrees": 360.0, "radians": 2 * np.pi}
-_ROUNDED_TWO_PI = 6.3
+_LARGEST_IN_RADIANS = 12.6  # EDAX marks unindexed points with 4π, and exports keep the mark.
 _MANY_POINTS = 10
 
 
@@ -22,19 +23,20 @@ def settle_unit(path: Path, reader: Reader, given: str | None) -> str:
         return given
     if reader.angles is not None and (reader.angles_are_stated or reader.angles == "radians"):
         return reader.angles
-    small = 0
+    small, peak = 0, 0.0
     for rows in reader.table.read():  # Nearly every file in degrees shows it in its first rows.
         unindexed = reader.prepare(rows)
         largest = _largest_angle(rows)[slice(None) if unindexed is None else ~unindexed]
-        if (largest > _ROUNDED_TWO_PI).any():
+        peak = largest.max(initial=peak, where=np.isfinite(largest))
+        if peak > _LARGEST_IN_RADIANS:
             return "degrees"
         small += np.count_nonzero(largest > 0)
         if small >= 10**5:
             break
     if small >= (_MANY_POINTS if reader.angles else 1):
         raise InputError(
-            f"{path}: no angle exceeds 2π in {small:,} point{'s' * (small != 1)}, so they may be radians, "
-            "but the file does not say. Give --angles radians or --angles degrees"
+            f"{path}: no angle exceeds {peak:.4g} in {small:,} point{'s' * (small != 1)}, so they may be "
+            "radians, but the file does not say. Give --angles radians or --angles degrees"
         )
     return "degrees"
 
@@ -42,7 +44,7 @@ def settle_unit(path: Path, reader: Reader, given: str | None) -> str:
 def check_range(rows: Rows, unit: str, assumed: bool) -> None:
     """Refuse angles that are not finite and, when the unit is only assumed, those that belie it."""
     limit = 2.001 * FULL_TURN[unit] if assumed else 1e9
-    columns = [rows.columns[name] for name in EULER]
+    columns = _angles(rows)
     if not len(rows) or all(-limit <= column.min() and column.max() <= limit for column in columns):
         return
     largest = _largest_angle(rows)
@@ -58,5 +60,9 @@ def check_range(rows: Rows, unit: str, assumed: bool) -> None:
     rows.refuse(~(largest <= limit), cause)
 
 
+def _angles(rows: Rows) -> list[np.ndarray]:
+    return [rows.columns[name] for name in ANGLES if name in rows.columns]
+
+
 def _largest_angle(rows: Rows) -> np.ndarray:
-    return np.abs([rows.columns[name] for name in EULER]).max(axis=0)
+    return np.abs(_angles(rows)).max(axis=0)

@@ -1,10 +1,13 @@
 """What EDAX's text and HDF5 files share: symmetry codes, phase numbers and marks of unindexed points."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
-from jaxrot.io.orientations.reader import EULER, LAUE_CLASSES
+from jaxrot.io.checks import printable
+from jaxrot.io.lattice import valid_lattice
+from jaxrot.io.orientations.reader import EULER, LAUE_CLASSES, Reader
 from jaxrot.io.records import Phase
 from jaxrot.io.rows import Rows, Table
 
@@ -22,17 +25,31 @@ _LAUE_CLASS_OF = {name: name for name in LAUE_CLASSES} | {
 _NO_POSITION = -1111111
 
 
-def laue_class(symmetry: str) -> str | None:
-    return _LAUE_CLASS_OF.get(symmetry.strip().lower())
+def phase(name: str, symmetry: str, cell: Sequence[float | None]) -> Phase:
+    return Phase(printable(name), _LAUE_CLASS_OF.get(symmetry.strip().lower()), valid_lattice(cell))
 
 
-def preparer(table: Table, phases: dict[int, Phase]) -> Callable[[Rows], np.ndarray]:
+def reader(format: str, table: Table, phases: dict[int, Phase], **details: Any) -> Reader:
+    prepare = _preparer(table, phases)
+    return Reader(format, table, "radians", phases=phases, crystal_frame=FRAME, prepare=prepare, **details)
+
+
+def marked(rows: Rows) -> np.ndarray:
+    """The rows that are marked as unindexed: by angles of 4π, or by a phase or a confidence index of -1."""
+    columns = rows.columns
+    unindexed = np.logical_and.reduce([abs(columns[name] - 4 * np.pi) < 1e-3 for name in EULER])
+    for name in {"phase", "ci"} & columns.keys():
+        unindexed |= columns[name] == -1
+    return unindexed
+
+
+def _preparer(table: Table, phases: dict[int, Phase]) -> Callable[[Rows], np.ndarray]:
     """The step that finds the unindexed rows, and gives a lone phase the number that the header gives it."""
     lone = next(iter(phases), 1) if len(phases) <= 1 else None
     in_rows = None if lone is None else _number_in_rows(table, lone)
 
     def prepare(rows: Rows) -> np.ndarray:
-        columns, unindexed = rows.columns, _marked(rows)
+        columns, unindexed = rows.columns, marked(rows)
         phase = columns["phase"]
         if "x" in columns and (nowhere := columns["x"] == _NO_POSITION).any():
             columns["x"] = np.where(nowhere, np.nan, columns["x"])
@@ -51,19 +68,11 @@ def preparer(table: Table, phases: dict[int, Phase]) -> Callable[[Rows], np.ndar
     return prepare
 
 
-def _marked(rows: Rows) -> np.ndarray:
-    columns = rows.columns
-    unindexed = columns["phase"] == -1
-    if "ci" in columns:
-        unindexed |= columns["ci"] == -1
-    return unindexed | np.logical_and.reduce([abs(columns[name] - 4 * np.pi) < 1e-3 for name in EULER])
-
-
 def _number_in_rows(table: Table, declared: int) -> int:
     """Rows call a lone phase 0 or 1, whatever the header says. Where both occur, 0 is unindexed."""
     for rows in table.read():
         phase = rows.columns["phase"]
-        indexed = ~_marked(rows)
+        indexed = ~marked(rows)
         for number in (declared, 1):
             if (indexed & (phase == number)).any():
                 return number

@@ -9,7 +9,7 @@ import numpy as np
 from jaxrot.errors import InputError
 from jaxrot.io.checks import choose
 from jaxrot.io.orientations import quaternions
-from jaxrot.io.orientations.angles import check_range, settle_unit
+from jaxrot.io.orientations.angles import ANGLES, check_range, settle_unit
 from jaxrot.io.orientations.reader import Reader
 from jaxrot.io.records import Chunk
 from jaxrot.io.rows import CHUNK_ROWS, Rows
@@ -42,20 +42,25 @@ class OrientationFile:
         self.phases = dict(sorted(reader.phases.items()))
         self.crystal_frame = reader.crystal_frame
         self.notes = reader.notes
-        for flag, value, column, what in [
-            ("--max-mad", max_mad, "mad", "MAD column"),
-            ("--min-ci", min_ci, "ci", "confidence index"),
-            ("--angles", angles, "Phi", "Euler angles"),
+        has_angles = any(name in reader.table.names for name in ANGLES)
+        for flag, value, applies, what in [
+            ("--max-mad", max_mad, "mad" in reader.table.names, "MAD column"),
+            ("--min-ci", min_ci, "ci" in reader.table.names, "confidence index"),
+            ("--angles", angles, has_angles, "angles"),
         ]:
-            if value is not None and column not in reader.table.names:
+            if value is not None and not applies:
                 raise InputError(f"{flag} does not apply to {path}, which has no {what}")
+        if min_ci is not None and reader.ci_stands_for:
+            self.notes.append(
+                f"{path} has {reader.ci_stands_for} for a confidence index; --min-ci acts on that"
+            )
         if max_mad is not None and not max_mad >= 0:
             raise InputError(f"--max-mad must be an angle of 0 degrees or more, not {max_mad}")
         if min_ci is not None and not np.isfinite(min_ci):
             raise InputError(f"--min-ci must be a number, not {min_ci}")
         self._reader, self._inverse, self._max_mad, self._min_ci = reader, inverse, max_mad, min_ci
         self._turn = None if turn is None else choose("--turn", turn, quaternions.TURNS)
-        self._unit = settle_unit(path, reader, angles) if "Phi" in reader.table.names else None
+        self._unit = settle_unit(path, reader, angles) if has_angles else None
         self._unit_is_assumed = angles is None and not reader.angles_are_stated
 
     @cached_property
@@ -134,13 +139,14 @@ class OrientationFile:
         return rows.select(np.flatnonzero(keep)) if skipped else rows, skipped
 
     def _orientations(self, rows: Rows) -> np.ndarray:
-        if self._unit is not None:
-            check_range(rows, self._unit, self._unit_is_assumed)
-            wxyz = quaternions.from_euler(rows, self._unit, self._reader.euler_convention)
-        elif "qw" in rows.columns:
-            wxyz = quaternions.from_quaternions(rows)
+        if self._unit is None:
+            wxyz = (quaternions.from_quaternions if "qw" in rows.columns else quaternions.from_matrices)(rows)
         else:
-            wxyz = quaternions.from_matrices(rows)
+            check_range(rows, self._unit, self._unit_is_assumed)
+            if "angle" in rows.columns:
+                wxyz = quaternions.from_axes_and_angles(rows, self._unit)
+            else:
+                wxyz = quaternions.from_euler(rows, self._unit, self._reader.euler_convention)
         if self._inverse:
             wxyz = quaternions.inverted(wxyz)
         return wxyz if self._turn is None else quaternions.turned(wxyz, self._turn)

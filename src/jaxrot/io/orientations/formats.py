@@ -1,10 +1,25 @@
-"""Choose the reader for a file."""
+"""Choose the reader for a file of orientations."""
 
 import os
 from pathlib import Path
 
-from jaxrot.io.orientations import vpsc
+from jaxrot.errors import InputError
+from jaxrot.io.checks import choose, first_bytes
+from jaxrot.io.orientations import ang, cpr, ctf, edax_h5, h5oina, hdf5, npy, text_list, vpsc
 from jaxrot.io.orientations.file import OrientationFile
+from jaxrot.io.orientations.reader import Reader
+from jaxrot.io.text.file import TextFile, extension
+
+_OPTION_OF_FORMAT = {
+    "ctf": None,
+    "cpr": None,
+    "h5oina": "--scan",
+    "ang": None,
+    "h5": "--scan",
+    "vpsc": "--step",
+    "list": "--columns",
+    "npy": "--columns",
+}
 
 
 def open_orientations(
@@ -20,8 +35,67 @@ def open_orientations(
     min_ci: float | None = None,
     turn: str | None = None,
 ) -> OrientationFile:
+    """Read the header of an EBSD map, a VPSC texture or a plain list. `chunks()` then streams its rows.
+
+    Args:
+        path: The file. Text may be gzipped.
+        format: ctf, cpr, h5oina, ang, h5 (EDAX), vpsc, list (text or CSV) or npy. By default, what the
+            content and the extension show.
+        columns: Every column of a plain list, such as "_,bunge,weight". The orientation is bunge, kocks
+            or roe (3 columns), wxyz or xyzw (4), matrix (9, row by row), or axis (3) with angle (1). The
+            other columns are weight, phase, grain, x, y, mad, ci, and _ for one to ignore.
+        angles: degrees or radians, for a file that leaves it in doubt.
+        step: Which step of a VPSC texture, from 1. By default, the last.
+        inverse: Whether the file's rotations take the specimen frame to the crystal frame.
+        scan: The name of the scan, in an HDF5 file that holds several.
+        max_mad: Skip points whose mean angular deviation is above this, in degrees.
+        min_ci: Skip points whose confidence index is below this.
+        turn: Turn the specimen by 180° about x, y, z, x+y or x-y. By default, no turn.
+
+    An option that does not apply to the file is an error.
+    """
     path = Path(path)
-    reader = vpsc.read(path, step)
+    format = _recognise(path) if format is None else choose("--format", format, _OPTION_OF_FORMAT)
+    for flag, value in {"--columns": columns, "--step": step, "--scan": scan}.items():
+        if value is not None and flag != _OPTION_OF_FORMAT[format]:
+            others = " or ".join(name for name, option in _OPTION_OF_FORMAT.items() if option == flag)
+            raise InputError(f"{flag} applies to --format {others}, and {path} is read as {format}")
+    reader = _read(path, format, columns, step, scan)
     return OrientationFile(
         path, reader, angles=angles, inverse=inverse, max_mad=max_mad, min_ci=min_ci, turn=turn
     )
+
+
+def _recognise(path: Path) -> str:
+    start, suffix = first_bytes(path, 8), extension(path)
+    if suffix in (".cpr", ".crc"):
+        return "cpr"
+    if start.startswith(npy.MAGIC) or suffix == ".npy":
+        return "npy"
+    if start == hdf5.MAGIC or suffix in (".h5oina", ".h5", ".oh5", ".hdf5"):
+        return "h5oina" if suffix == ".h5oina" or h5oina.recognise(path) else "h5"
+    text = TextFile(path)
+    if suffix in (".ctf", ".ang"):
+        return suffix[1:]
+    readers = {"ctf": ctf, "ang": ang, "vpsc": vpsc}
+    return next((name for name, reader in readers.items() if reader.recognise(text)), "list")
+
+
+def _read(path: Path, format: str, columns: str | None, step: int | None, scan: str | None) -> Reader:
+    match format:
+        case "ctf":
+            return ctf.read(TextFile(path))
+        case "cpr":
+            return cpr.read(path)
+        case "h5oina":
+            return h5oina.read(path, scan)
+        case "ang":
+            return ang.read(TextFile(path))
+        case "h5":
+            return edax_h5.read(path, scan)
+        case "vpsc":
+            return vpsc.read(TextFile(path), step)
+        case "npy":
+            return npy.read(path, columns)
+        case _:
+            return text_list.read(TextFile(path), columns)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from jaxrot.io.orientations.reader import EULER, MATRIX, QUATERNION
+from jaxrot.io.orientations.reader import AXIS, EULER, MATRIX, QUATERNION
 from jaxrot.io.rows import Rows
 
 TOLERANCE = 0.02
@@ -31,6 +31,15 @@ def from_euler(rows: Rows, unit: str, convention: str) -> np.ndarray:
     for i, (a, b) in enumerate([(cos[0], cos[1]), (sin[0], cos[2]), (sin[0], sin[2]), (cos[0], sin[1])]):
         np.multiply(a, b, out=wxyz[:, i])
     return wxyz
+
+
+def from_axes_and_angles(rows: Rows, unit: str) -> np.ndarray:
+    x, y, z = (rows.columns[name] for name in AXIS)
+    length = np.hypot(np.hypot(x, y), z)
+    rows.refuse(~((length > 0) & (length < np.inf)), lambda i: f"the axis has length {length[i]:g}")
+    half = rows.columns["angle"] * (np.pi / 360 if unit == "degrees" else 0.5)
+    sin = np.sin(half)
+    return np.stack([np.cos(half), x / length * sin, y / length * sin, z / length * sin], axis=1)
 
 
 def from_quaternions(rows: Rows) -> np.ndarray:

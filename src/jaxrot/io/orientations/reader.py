@@ -1,16 +1,17 @@
 """What the reader of one format provides."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from jaxrot.io.records import Phase
-from jaxrot.io.rows import Rows, Table
+from jaxrot.io.rows import Columns, Rows, Table
 
 EULER = ("phi1", "Phi", "phi2")
 QUATERNION = ("qw", "qx", "qy", "qz")
 MATRIX = tuple(f"m{i}{j}" for i in "123" for j in "123")
+AXIS = ("ax", "ay", "az")
 OTHER_COLUMNS = ("weight", "phase", "grain", "x", "y", "mad", "ci")
 
 LAUE_CLASSES = ("-1", "2/m", "mmm", "4/m", "4/mmm", "-3", "-3m", "6/m", "6/mmm", "m-3", "m-3m")
@@ -23,13 +24,21 @@ class Reader:
     format: str
     table: Table
     angles: str | None = None
-    """The format's usual unit for Euler angles, if it has one."""
+    """The format's usual unit for angles, if it has one."""
     angles_are_stated: bool = False
     """Whether the unit is beyond doubt."""
     euler_convention: str = "Bunge"
     phases: dict[int, Phase] = field(default_factory=dict)
     crystal_frame: str | None = None
     promised_points: int | None = None
+    ci_stands_for: str | None = None
+    """What the column "ci" holds, where that is not a confidence index."""
     notes: list[str] = field(default_factory=list)
     prepare: Callable[[Rows], np.ndarray | None] = lambda rows: None
     """Brings the columns to the common conventions, in place, and says which rows are unindexed."""
+
+
+def grid_positions(start: int, stop: int, width: int, steps: Sequence[float]) -> Columns:
+    """The positions of some points of a raster scan that stores none."""
+    row, column = np.divmod(np.arange(start, stop), width)
+    return {"x": column * steps[0], "y": row * steps[1]}

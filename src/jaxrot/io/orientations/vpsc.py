@@ -3,14 +3,13 @@
 import re
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 from typing import NamedTuple
 
 from jaxrot.errors import InputError
 from jaxrot.io.checks import check_point_count
 from jaxrot.io.orientations.reader import EULER, Reader
 from jaxrot.io.text.file import Line, TextFile
-from jaxrot.io.text.table import Layout, TextTable
+from jaxrot.io.text.table import SAMPLE_ROWS, Layout, TextTable
 
 FRAME = "Y||b*, Z||c"
 """Z along c, and a in the XZ plane."""
@@ -34,8 +33,8 @@ def recognise(text: TextFile) -> bool:
     return any(map(_COUNT_LINE.match, _filled(text.head.splitlines())[: _FREE_LINES + _TITLE_LINES + 1]))
 
 
-def read(path: Path, step: int | None = None) -> Reader:
-    text = TextFile(path)
+def read(text: TextFile, step: int | None) -> Reader:
+    path = text.path
     chosen, total = None, 0
     for total, found in enumerate(_steps(text), start=1):
         if step is None or step == total:
@@ -78,9 +77,9 @@ def _steps(text: TextFile) -> Iterator[_Step]:
         check_point_count(text.path, count)
         rows, ahead = ahead[:count], ahead[count:]
         found, last = len(rows), rows[-1] if rows else heading
-        for last in islice(lines, count - found):
-            found += 1
-            if found <= 40:
+        for line in islice(lines, count - found):
+            found, last = found + 1, line
+            if found <= SAMPLE_ROWS:
                 rows.append(last)
         if found < count:
             raise InputError(f"{text.at(heading)}: the count is {count:,}, but only {found:,} rows follow")

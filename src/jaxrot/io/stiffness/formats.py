@@ -33,9 +33,11 @@ def read_crystal(
     Args:
         source: A path, or a material's name if no such file exists.
         unit: The unit of a file that states none: GPa, MPa, kPa, Pa, TPa, kbar or Mbar.
-        scheme: The average to take from a result of `jaxrot average --json`. By default, Hill's.
+        scheme: The average to take from a result of `jaxrot average --json`: any that it holds, such as
+            voigt or reuss. By default, hill.
         voigt_order: The order of a bare matrix, such as "11 22 33 12 13 23".
-        frame: The crystal frame of a file that states none, such as "X||a*, Z||c".
+        frame: The crystal frame of a file that states none, such as "X||a*, Z||c": two of X, Y and Z,
+            each along a, b, c, a*, b*, c*, a direction [uvw] or a plane's normal (hkl).
 
     An option that contradicts the source is an error.
     """

@@ -18,7 +18,7 @@ from jaxrot.io.text.file import Block, Line, Part, TextFile, decode
 
 ARROW_BYTES = 2**23
 """Below this size NumPy has finished before pyarrow is imported."""
-_SAMPLE_ROWS = 40
+SAMPLE_ROWS = 40
 _END_BYTES = 2**18
 
 
@@ -32,8 +32,8 @@ class Layout:
     width: int
 
     @classmethod
-    def of(cls, file: TextFile, lines: Iterable[Line]) -> "Layout":
-        sample = list(islice((line for line in lines if not is_comment(line.text)), _SAMPLE_ROWS))
+    def of(cls, file: TextFile, lines: Iterable[Line], width: int | None = None) -> "Layout":
+        sample = list(islice((line for line in lines if not is_comment(line.text)), SAMPLE_ROWS))
         if not sample:
             raise InputError(f"{file.path} has no rows of data")
         for line in sample:
@@ -44,7 +44,7 @@ class Layout:
         numbers = "".join(field for row in rows for field in row if to_number(field) is not None)
         decimal = "," if numbers.count(",") > numbers.count(".") else "."
         widths = [len(row) for row in rows]
-        return cls(sample[0].start, delimiter, decimal, max(widths, key=widths.count))
+        return cls(sample[0].start, delimiter, decimal, width or max(widths, key=widths.count))
 
 
 @dataclass(frozen=True)

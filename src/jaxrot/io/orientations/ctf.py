@@ -1,0 +1,77 @@
+"""Oxford's Channel text files: settings, a line for each phase, the names of the columns, then the rows."""
+
+import math
+import re
+
+from jaxrot.errors import InputError
+from jaxrot.io.checks import check_point_count
+from jaxrot.io.orientations import oxford
+from jaxrot.io.orientations.reader import EULER, Reader
+from jaxrot.io.records import Phase
+from jaxrot.io.text.fields import BLANKS, split, to_number
+from jaxrot.io.text.file import Line, TextFile
+from jaxrot.io.text.table import Layout, TextTable
+
+_REQUIRED = {"phase": "phase"} | dict(zip(("euler1", "euler2", "euler3"), EULER, strict=True))
+_COLUMNS = _REQUIRED | {"x": "x", "y": "y", "mad": "mad", "grainindex": "grain", "grainid": "grain"}
+_COUNT = re.compile(r"""[\s"]*([XYZ]Cells|NoMeas|Phases)[\s",;|]+(\d{1,30})\b""", re.I)
+_NAMES_LINE = re.compile(r"(?=.*\bPhase\b).*\bEuler1\b", re.I)
+
+
+def recognise(text: TextFile) -> bool:
+    return "channel text file" in text.head[:1000].lower()
+
+
+def read(text: TextFile) -> Reader:
+    counts: dict[str, int] = {}
+    phase_lines: list[Line] = []
+    lines = text.header_lines()
+    for line in lines:
+        if _NAMES_LINE.match(line.text[:2000]):
+            break
+        if "phases" in counts:
+            phase_lines.append(line)
+        elif count := _COUNT.match(line.text):
+            counts[count[1].lower()] = int(count[2])
+    else:
+        raise InputError(f"{text.path}: no line names the columns of a .ctf (Phase, X, Y, ..., Euler1, ...)")
+    if len(phase_lines) != counts.get("phases", 0):
+        raise InputError(
+            f"{text.at(line)}: the header counts {counts['phases']:,} phases, but lists {len(phase_lines):,}"
+        )
+    cells = [count for key, count in counts.items() if key.endswith("cells")]
+    promised = math.prod(cells) if cells else counts.get("nomeas", 0)
+    check_point_count(text.path, promised)
+    names = re.findall(r"""[^\s",;|]+""", line.text) if "\t" not in line.text else split(line.text, "\t")
+    layout = Layout.of(text, lines, width=len(names))
+    return Reader(
+        "Oxford .ctf",
+        TextTable(text, layout, _columns(text, line, names), f"line {line.number} names"),
+        angles="degrees",
+        phases={id: _phase(text, line, layout.delimiter) for id, line in enumerate(phase_lines, start=1)},
+        crystal_frame=oxford.FRAME,
+        promised_points=promised,
+        prepare=oxford.unindexed,
+    )
+
+
+def _columns(text: TextFile, line: Line, names: list[str]) -> dict[str, int]:
+    keys = [name.lower() for name in names]
+    for key in _COLUMNS:
+        if keys.count(key) > 1 or (key in _REQUIRED and key not in keys):
+            raise InputError(f"{text.at(line)}: {keys.count(key)} columns are named {key.title()}, not one")
+    return {name: keys.index(key) for key, name in _COLUMNS.items() if key in keys}
+
+
+def _phase(text: TextFile, line: Line, delimiter: str) -> Phase:
+    """The fields are "a;b;c", "alpha;beta;gamma", the name and the Laue group."""
+    delimiter = "\t" if "\t" in line.text else delimiter
+    fields, cell = split(line.text, delimiter), []
+    while fields and len(cell) < 6:
+        field = fields.pop(0)
+        cell += [to_number(value.strip()) for value in field.split("," if field.count(",") == 2 else ";")]
+    if len(cell) != 6 or None in cell or not fields:
+        raise InputError(f"{text.at(line)}: expected a phase: its cell's edges and angles, then its name")
+    # Between blanks, only the Laue group shows where the name ends.
+    end = next((i for i in range(1, len(fields)) if fields[i].isdigit()), 1) if delimiter == BLANKS else 1
+    return oxford.phase(" ".join(fields[:end]), to_number("".join(fields[end : end + 1])), cell)
