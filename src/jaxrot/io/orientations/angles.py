@@ -30,7 +30,7 @@ def settle_unit(path: Path, reader: Reader, given: str | None) -> str:
         peak = largest.max(initial=peak, where=np.isfinite(largest))
         if peak > _LARGEST_IN_RADIANS:
             return "degrees"
-        small += np.count_nonzero(largest > 0)
+        small += int(np.count_nonzero(largest > 0))
         if small >= 10**5:
             break
     if small >= (_MANY_POINTS if reader.angles else 1):

@@ -12,7 +12,7 @@ from jaxrot.errors import InputError
 from jaxrot.io.ahead import map_ahead
 from jaxrot.io.checks import MAX_COLUMNS, quote
 from jaxrot.io.rows import Columns, Rows
-from jaxrot.io.text.bulk import has_arrow, parse_bulk
+from jaxrot.io.text import bulk
 from jaxrot.io.text.fields import BLANKS, find_delimiter, is_comment, split, to_number
 from jaxrot.io.text.file import Block, Line, Part, TextFile, decode
 
@@ -59,7 +59,7 @@ class TextTable:
     def read(self, part: Part = (0, 1)) -> Iterator[Rows]:
         large = self.file.size * (1 if self.file.seekable else 4) >= ARROW_BYTES
         blocks = self.file.blocks(self.layout.start, self.stop, part)
-        if large and has_arrow():  # Unlike NumPy's parser, Arrow's lets other threads run.
+        if large and bulk.has_arrow():  # Unlike NumPy's parser, Arrow's lets other threads run.
             return map_ahead(lambda block: self._parse(block, arrow=True), blocks, workers=2)
         return map(self._parse, blocks)
 
@@ -73,7 +73,7 @@ class TextTable:
         layout, data = self.layout, block.data
         if layout.delimiter != BLANKS:
             data = _without_trailing(data, layout.delimiter)
-        columns = parse_bulk(data, layout.delimiter, layout.decimal, layout.width, self.names, arrow)
+        columns = bulk.parse_bulk(data, layout.delimiter, layout.decimal, layout.width, self.names, arrow)
         if columns is None:
             columns = self._parse_by_line(block)
         if not block.data.endswith(b"\n"):

@@ -1,0 +1,140 @@
+"""How fast, and in how much memory, jaxrot streams orientation files; orix loading a .ctf is the peer.
+
+python benchmarks/reading.py [speed] [memory] [npy]
+"""
+
+import sys
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from timing import best_times, peak_memory, report
+
+from jaxrot.io import open_orientations
+
+WIDTH = 1000
+HEADER = """Channel Text File
+Prj\tbenchmark.cpr
+Author\t[Unknown]
+JobMode\tGrid
+XCells\t{width}
+YCells\t{height}
+XStep\t1
+YStep\t1
+AcqE1\t0
+AcqE2\t0
+AcqE3\t0
+Euler angles refer to Sample Coordinate system (CS0)!\tMag\t100\tCoverage\t100\tDevice\t0\tKV\t20
+Phases\t1
+4.756;10.207;5.98\t90;90;90\tForsterite\t3\t62
+Phase\tX\tY\tBands\tError\tEuler1\tEuler2\tEuler3\tMAD\tBC\tBS
+"""
+WITHOUT_ARROW = "import sys; sys.modules['pyarrow'] = None\n"
+STREAM = """import sys
+from jaxrot.io import open_orientations
+chunks = open_orientations(sys.argv[1]).chunks()
+assert sum(len(chunk.wxyz) + sum(chunk.skipped.values()) for chunk in chunks) == int(sys.argv[2])
+"""
+
+
+def random_bunge(rng, count):
+    """Uniform orientations, in degrees."""
+    first, tilt, last = rng.random((3, count))
+    return np.stack([360 * first, np.degrees(np.arccos(2 * tilt - 1)), 360 * last], axis=1)
+
+
+def write_ctf(path, rows):
+    """Write a map of forsterite, a tenth of it unindexed. The orientations repeat after 100,000 rows."""
+    if rows % WIDTH:
+        raise ValueError(f"rows must be a multiple of {WIDTH}")
+    rng = np.random.default_rng(0)
+
+    def number(value):  # Oxford's programs write six characters.
+        return f"{value:.4f}"[:6]
+
+    def point(index, angles):
+        place, contrast = f"{number(index % WIDTH)}\t@", "{}\t{}".format(*rng.integers(30, 255, 2))
+        if index % 10 == 3:
+            return f"0\t{place}\t0\t3\t0.0000\t0.0000\t0.0000\t0.0000\t{contrast}\n"
+        values = "\t".join(map(number, [*angles, rng.uniform(0.2, 1.4)]))
+        return f"1\t{place}\t{rng.integers(6, 13)}\t0\t{values}\t{contrast}\n"
+
+    points = [point(*item) for item in enumerate(random_bunge(rng, min(rows, 100 * WIDTH)))]
+    scan_lines = ["".join(points[start : start + WIDTH]) for start in range(0, len(points), WIDTH)]
+    with Path(path).open("w") as file:
+        file.write(HEADER.format(width=WIDTH, height=rows // WIDTH))
+        for y in range(rows // WIDTH):
+            file.write(scan_lines[y % len(scan_lines)].replace("@", number(y)))
+
+
+def write_npy(path, rows, block=10**6):
+    angles = random_bunge(np.random.default_rng(0), block).astype("<f4")
+    with Path(path).open("wb") as file:
+        np.lib.format.write_array_header_1_0(
+            file, {"descr": "<f4", "fortran_order": False, "shape": (rows, 3)}
+        )
+        for _ in range(rows // block):
+            angles.tofile(file)
+
+
+def stream(path, arrow):
+    """Every chunk of the file. Returns the sum of the squares of the quaternions."""
+    from jaxrot.io.text import bulk
+
+    bulk.has_arrow = lambda: arrow
+    return sum(np.einsum("ni,ni->i", chunk.wxyz, chunk.wxyz) for chunk in open_orientations(path).chunks())
+
+
+def speed(folder, rows=10**6):
+    path = folder / "map.ctf"
+    write_ctf(path, rows)
+    calls = {"jaxrot, NumPy alone": lambda: stream(path, arrow=False)}
+    if find_spec("pyarrow"):
+        calls["jaxrot with pyarrow"] = lambda: stream(path, arrow=True)
+    if find_spec("orix"):
+        from orix import io
+
+        loaded = io.load(path)
+        expected = (loaded.rotations.data[loaded.is_indexed] ** 2).sum(axis=0)
+        for call in calls.values():
+            np.testing.assert_allclose(call(), expected, rtol=1e-9)
+        calls["orix"] = lambda: io.load(path).size
+    times = best_times(calls, repeats=3)
+    ratios = {
+        name: f"{times['orix'] / time:.1f}×" if "orix" in times else "-" for name, time in times.items()
+    }
+    report(
+        [(f".ctf of {rows:,} rows", "million rows/s", "against orix")]
+        + [(name, f"{rows / time / 1e6:.2f}", ratios[name]) for name, time in times.items()]
+    )
+
+
+def measure(name, path, rows, preamble=""):
+    seconds, peak = peak_memory([sys.executable, "-c", preamble + STREAM, path, str(rows)])
+    return name, f"{rows:,}", f"{seconds:.2f}", f"{peak / 1e6:.0f}"
+
+
+def memory(folder):
+    table = [("A process that streams", "rows", "seconds", "peak MB")]
+    for rows in (10**6, 10**7):
+        write_ctf(path := folder / "map.ctf", rows)
+        table.append(measure(".ctf, NumPy alone", path, rows, WITHOUT_ARROW))
+        if find_spec("pyarrow"):
+            table.append(measure(".ctf with pyarrow", path, rows))
+    report(table)
+
+
+def npy(folder):
+    table = [("A process that streams", "rows", "seconds", "peak MB")]
+    for rows in (10**6, 10**8):
+        write_npy(path := folder / "angles.npy", rows)
+        table.append(measure(".npy", path, rows))
+    report(table)
+
+
+if __name__ == "__main__":
+    parts = {"speed": speed, "memory": memory, "npy": npy}
+    with tempfile.TemporaryDirectory() as scratch:
+        for part in sys.argv[1:] or parts:
+            parts[part](Path(scratch))
