@@ -19,12 +19,14 @@ from jaxrot.arrays import (
     require,
     unit_vectors,
 )
+from jaxrot.elasticity.eigen import mean_over_ties, modes
 from jaxrot.elasticity.stability import stable_mandel
 from jaxrot.errors import InputError
 from jaxrot.notation import mandel_to_vector, unpack
 from jaxrot.spaces import ELASTIC, TENSOR_FORMS
 
-_KM_PER_S_SQUARED = 1000  # One GPa over one kg/m³.
+BAD_DENSITY = "the density must be positive and finite"
+KM_PER_S_SQUARED = 1000  # One GPa over one kg/m³.
 _IMPLAUSIBLE_SPEED = 50  # km/s. Diamond reaches 19.
 
 
@@ -69,7 +71,7 @@ def given_density(density: ArrayLike | None) -> ArrayLike:
 def specific_stiffness(C: Array, density: Array) -> Array:
     """The checked 21-vector of C / ρ, in (km/s)²."""
     vector, positive, plausible = _specific_stiffness(stable_mandel(C), density)
-    require(positive, "the density must be positive and finite")
+    require(positive, BAD_DENSITY)
     if known_to_fail(plausible):
         warnings.warn(
             f"wave speeds exceed {_IMPLAUSIBLE_SPEED} km/s: the stiffness must be in GPa (not Pa) "
@@ -82,7 +84,7 @@ def specific_stiffness(C: Array, density: Array) -> Array:
 @jax.jit
 def _specific_stiffness(mandel: Array, density: Array) -> tuple[Array, Array, Array]:
     positive = jnp.isfinite(density) & (density > 0)
-    factor = _KM_PER_S_SQUARED / nan_unless(positive, density)
+    factor = KM_PER_S_SQUARED / nan_unless(positive, density)
     vector = jnp.multiply(*jnp.broadcast_arrays(mandel_to_vector(mandel), factor[..., None]))
     return vector, positive, ~jnp.any(vector[..., :3] > _IMPLAUSIBLE_SPEED**2)
 
@@ -110,35 +112,9 @@ def _waves(vector: Array, direction: Array) -> tuple[Array, Array, Array, Array]
     # The group velocity is the gradient of the speed in the wave normal: C_ijkl p_i p_k n_l / (ρ v).
     along_normal = einsum("ijkl,l->ijk", unpack(vector, TENSOR_FORMS[ELASTIC]), direction)
     flux = jnp.sum(along_normal[None] * polarisation[:, :, None, None] * polarisation[:, None, None], (1, 3))
-    group = matmul(_mean_over_ties(squares), flux) / speeds[:, None]
+    group = matmul(mean_over_ties(squares), flux) / speeds[:, None]
 
     # P points along the normal. A shear wave has its largest component positive.
     largest = jnp.max(polarisation, axis=1) + jnp.min(polarisation, axis=1)
     backwards = largest.at[0].set(matmul(polarisation[0], direction)) < 0
     return speeds, jnp.where(backwards[:, None], -polarisation, polarisation), group, splitting_of(speeds)
-
-
-@jax.custom_jvp
-def modes(matrix: Array) -> tuple[Array, Array]:
-    """Eigenvalues, largest first, and eigenvectors as rows, with derivatives that are finite at ties."""
-    values, vectors = jnp.linalg.eigh(matrix)
-    return values[::-1], vectors.T[::-1]
-
-
-@modes.defjvp
-def _modes_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
-    values, vectors = modes(*primals)
-    change = matmul(vectors, matmul(*tangents, vectors.T))
-    tied = _ties(values)
-    turn = jnp.where(tied, 0, change / jnp.where(tied, 1, values[:, None] - values[None]))
-    return (values, vectors), (matmul(_mean_over_ties(values), jnp.diag(change)), matmul(turn, vectors))
-
-
-def _ties(values: Array) -> Array:
-    """Which pairs differ by no more than the rounding in a rotated stiffness."""
-    return jnp.abs(values[:, None] - values[None]) <= 256 * jnp.finfo(values.dtype).eps * values[0]
-
-
-def _mean_over_ties(values: Array) -> Array:
-    tied = _ties(values).astype(values.dtype)
-    return tied / jnp.sum(tied, axis=1, keepdims=True)

@@ -1,0 +1,1 @@
+"""Fits that need no starting guess: orientation, closest symmetry and single-crystal constants."""

@@ -1,0 +1,76 @@
+"""What the fits read from one item: a crystal, or a measured stiffness with gaps and uncertainties."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array
+
+from jaxrot.arrays import batch_shape, symmetry_tolerance
+from jaxrot.elasticity.stability import UNSTABLE, is_positive_definite
+from jaxrot.fit.batch import Checks
+from jaxrot.fit.stiffness_model import part_in
+from jaxrot.notation import is_symmetric, pack
+from jaxrot.spaces import VOIGT_FORMS
+
+VOIGT = VOIGT_FORMS["stiffness"]
+BAD_SIGMA = "sigma must be positive and finite for every measured value"
+
+_UPPER = np.unique(VOIGT.coordinate, return_index=True)[1]  # Where each coordinate first stands in a 6×6.
+_ROUNDED = 2e-3  # How far from its class a crystal may lie: constants printed to three digits pass.
+
+
+class Measurement(NamedTuple):
+    """Values, and the reciprocals of their uncertainties. Both are zero where nothing was measured."""
+
+    values: Array
+    weights: Array
+
+    @property
+    def count(self) -> Array:
+        return jnp.sum(self.weights != 0).astype(self.values.dtype)
+
+
+def read_crystal(C: Array, name: str, symmetry: str | None = None) -> tuple[Array, Checks]:
+    """The 21-vector, given exactly the symmetry that it is said to have."""
+    checks = Checks()
+    checks[f"{name} holds NaN or infinity"] = jnp.all(jnp.isfinite(C))
+    checks[f"{name} is not symmetric"] = is_symmetric(C, VOIGT)
+    checks[f"{name} {UNSTABLE}"] = is_positive_definite(C)
+    c = pack(C, VOIGT)
+    if symmetry is None:
+        return c, checks
+    symmetric = part_in(symmetry, c)
+    checks[
+        f"{name} is not {symmetry} in the standard frame (unique axis z, two-fold axis x): leave out symmetry="
+    ] = jnp.max(jnp.abs(c - symmetric)) <= _ROUNDED * jnp.max(c)
+    return symmetric, checks
+
+
+def sigma_operand(sigma: Array) -> tuple[Array, int]:
+    """One uncertainty for all components, or a matrix of them."""
+    if sigma.ndim:
+        batch_shape(sigma, (6, 6), "sigma, unless it is one number,")
+    return (sigma if sigma.ndim else jnp.full((6, 6), sigma)), 2
+
+
+def read_measured(C: Array, sigma: Array | None) -> tuple[Measurement, Checks]:
+    """NaN marks a gap, which the entry across the diagonal may fill. Without sigma, the norm is Frobenius's."""
+    C = jnp.where(jnp.isnan(C), C.T, C)
+    known = ~jnp.isnan(C)
+    C = jnp.where(known, C, 0)
+    checks = Checks()
+    checks["the measured stiffness holds infinity"] = jnp.all(jnp.isfinite(C))
+    checks["the measured stiffness is not symmetric (mark missing entries with NaN)"] = is_symmetric(C, VOIGT)
+    checks[f"the measured stiffness {UNSTABLE}"] = jnp.where(
+        jnp.all(known), is_positive_definite(C), jnp.all((jnp.diag(C) > 0) | ~jnp.diag(known))
+    )
+    weights = known.astype(C.dtype)
+    if sigma is not None:
+        sigma = jnp.where(known, jnp.where(jnp.isnan(sigma), sigma.T, sigma), 1)
+        checks[BAD_SIGMA] = jnp.all(jnp.isfinite(sigma) & (sigma > 0))
+        checks["sigma is not symmetric"] = jnp.all(
+            jnp.abs(sigma - sigma.T) <= symmetry_tolerance(C.dtype) * sigma
+        )
+        weights = weights * jnp.asarray(VOIGT.factor.reshape(6, 6), C.dtype) * 2 / (sigma + sigma.T)
+    return Measurement(pack(C, VOIGT), weights.ravel()[_UPPER]), checks
