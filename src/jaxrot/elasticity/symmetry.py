@@ -11,13 +11,14 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrot import quaternion
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, einsum, matmul, unit_vectors
+from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, matmul, unit_vectors
 from jaxrot.errors import InputError
-from jaxrot.notation import mandel_to_vector, to_vector, unpack, vector_to_mandel
+from jaxrot.notation import to_vector, to_voigt
 from jaxrot.orientation import Orientation, check_orientation
-from jaxrot.spaces import ELASTIC, SYMMETRIC, VOIGT_FORMS
+from jaxrot.rotation import rotate
+from jaxrot.spaces import ELASTIC
 from jaxrot.theory.blocks import GENERATORS_21
+from jaxrot.theory.cartan import fibre_average
 
 # Each finite group is every product of one turn about each of these axes: (axis, turns in a circle).
 _X, _Z, _DIAGONAL = (1, 0, 0), (0, 0, 1), (1, 1, 1)
@@ -47,7 +48,8 @@ def project(
     """
     check_option("symmetry", symmetry, CLASSES)
     if axis is None:
-        return _project(*vector_and_frame(C, orientation), symmetry)
+        c, frame = vector_and_frame(C, orientation)
+        return to_voigt(_project(c, frame, symmetry))
     if orientation is not None:
         raise InputError("give axis= or orientation=, not both")
     if symmetry not in ("hexagonal", "monoclinic"):
@@ -57,45 +59,33 @@ def project(
     C, axis = as_real(C, axis)
     c = to_vector(C)
     broadcast_batches(C=c.shape[:-1], axis=batch_shape(axis, (3,), "axis"))
-    return _project_about(c, unit_vectors(axis), symmetry)
+    if symmetry == "hexagonal":
+        return to_voigt(fibre_average(c, axis))
+    return to_voigt(_mean_with_half_turn(c, unit_vectors(axis)))
 
 
-def vector_and_frame(C: ArrayLike, orientation: Orientation | None) -> tuple[Array, Array | None]:
-    """The checked 21-vector, and the frame's quaternion in the same dtype."""
+def vector_and_frame(C: ArrayLike, orientation: Orientation | None) -> tuple[Array, Orientation | None]:
+    """The checked 21-vector, and the frame in the same dtype."""
     if orientation is None:
         return to_vector(C), None
     C, wxyz = as_real(C, check_orientation(orientation).wxyz)
     c = to_vector(C)
     broadcast_batches(C=c.shape[:-1], orientation=orientation.shape)
-    return c, wxyz
-
-
-def _turn(c: Array, wxyz: Array) -> Array:
-    Q = quaternion.to_matrix(wxyz)
-    basis = jnp.asarray(SYMMETRIC.basis.reshape(3, 3, 6), c.dtype)
-    Q6 = einsum("ijI,...ia,...jb,abJ->...IJ", basis, Q, Q, basis)
-    return mandel_to_vector(einsum("...ia,...ab,...jb->...ij", Q6, vector_to_mandel(c), Q6))
+    return c, Orientation.from_wxyz(wxyz)
 
 
 @partial(jax.jit, static_argnums=2)
-def _project(c: Array, wxyz: Array | None, symmetry: str) -> Array:
+def _project(c: Array, frame: Orientation | None, symmetry: str) -> Array:
     projector = jnp.asarray(class_projector(symmetry), c.dtype)
-    if wxyz is None:
-        return unpack(matmul(c, projector), VOIGT_FORMS["stiffness"])
-    return unpack(
-        _turn(matmul(_turn(c, quaternion.conjugate(wxyz)), projector), wxyz), VOIGT_FORMS["stiffness"]
-    )
+    if frame is None:
+        return matmul(c, projector)
+    return rotate(matmul(rotate(c, frame.inverse()), projector), frame)
 
 
-@partial(jax.jit, static_argnums=2)
-def _project_about(c: Array, p: Array, symmetry: str) -> Array:
-    if symmetry == "monoclinic":
-        turned = _turn(c, jnp.concatenate([jnp.zeros_like(p[..., :1]), p], axis=-1))
-        return unpack((jnp.broadcast_to(c, turned.shape) + turned) / 2, VOIGT_FORMS["stiffness"])
-    P = partial(einsum, "...a,aij,...j->...i", p, jnp.asarray(GENERATORS_21, c.dtype))
-    for k in range(1, 5):
-        c = c + P(P(c)) / k**2
-    return unpack(c, VOIGT_FORMS["stiffness"])
+@jax.jit
+def _mean_with_half_turn(c: Array, p: Array) -> Array:
+    turned = rotate(c, Orientation(jnp.insert(p, 0, 0, axis=-1)))
+    return (jnp.broadcast_to(c, turned.shape) + turned) / 2
 
 
 @cache
