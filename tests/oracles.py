@@ -61,3 +61,30 @@ def relative_error(actual, expected, order=4):
     assert np.shape(actual) == np.shape(expected)
     axes = tuple(range(-order, 0))
     return np.sqrt(((np.asarray(actual, float) - expected) ** 2).sum(axes) / (expected**2).sum(axes)).max()
+
+
+_MANDEL = np.outer(*[np.sqrt([1, 1, 1, 2, 2, 2])] * 2)
+
+
+def mandel(C):
+    return np.asarray(C) * _MANDEL
+
+
+def unmandel(M):
+    return M / _MANDEL
+
+
+def isotropic(K, G):
+    return orthorhombic(*[K + 4 * G / 3] * 3, *[K - 2 * G / 3] * 3, G, G, G)
+
+
+def bulk_and_shear(C):
+    """The Voigt isotropic moduli."""
+    K = np.sum(C[:3, :3]) / 9
+    return K, (np.trace(mandel(C)) - 3 * K) / 10
+
+
+def slope(function, step=1e-4):
+    """The derivative at zero, by a central difference of fourth order."""
+    near, far = (np.asarray(function(h)) - np.asarray(function(-h)) for h in (step, 2 * step))
+    return (8 * near - far) / (12 * step)

@@ -39,6 +39,11 @@ def conjugate(q: Array) -> Array:
     return jnp.concatenate([q[..., :1], -q[..., 1:]], axis=-1)
 
 
+def angular_velocity(q: Array, dq: Array) -> Array:
+    """The spin, in the specimen frame, of a quaternion of any length that changes at the rate dq."""
+    return 2 * multiply(dq, conjugate(q))[..., 1:] / jnp.sum(q**2, axis=-1, keepdims=True)
+
+
 @jax.jit
 def from_unit_axis_angle(axis: Array, angle: Array) -> Array:
     x, y, z, half = jnp.broadcast_arrays(*_parts(axis), angle / 2)

@@ -13,7 +13,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, known_to_fail, require
 from jaxrot.errors import InputError
-from jaxrot.kernels import primitive
+from jaxrot.kernels import rotation_primitive
 from jaxrot.notation import convert, voigt_form
 from jaxrot.orientation import Orientation, check_orientation, to_radians
 from jaxrot.spaces import ELASTIC, VECTOR_FORMS, Form
@@ -85,5 +85,5 @@ def _run(tensor: Array, *turn: Array, form: Form, degrees: bool, kernel: str | N
     if len(turn) == 2:
         turn = (turn[0], jnp.expand_dims(to_radians(turn[1], degrees), -1))
     entries = jax.lax.collapse(tensor, tensor.ndim - len(form.shape))
-    result, ok = primitive.rotate(entries, *turn, form=form, kernel=kernel)
+    result, ok = rotation_primitive.rotate(entries, *turn, form=form, kernel=kernel)
     return result.reshape(ok.shape + form.shape), ok

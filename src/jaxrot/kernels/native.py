@@ -79,9 +79,8 @@ def _describe(form: Form) -> dict:
     }
 
 
-def moments(wxyz: Array, weights: Array | None, bin_of: Array | None, bins: int) -> Array:
+def moments(wxyz: Array, weights: Array, bin_of: Array | None = None, *, bins: int) -> Array:
     """The twin of `monomials.moments`."""
     result = jax.ShapeDtypeStruct((*wxyz.shape[:-2], bins, 165), wxyz.dtype)
-    weights = jnp.zeros(0, wxyz.dtype) if weights is None else weights
     bin_of = jnp.zeros(0, jnp.int32) if bin_of is None else bin_of
-    return jax.ffi.ffi_call("jaxrot_moments", result, vmap_method="broadcast_all")(wxyz, weights, bin_of)
+    return jax.ffi.ffi_call("jaxrot_moments", result)(wxyz, weights, bin_of)

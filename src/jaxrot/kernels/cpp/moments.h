@@ -39,11 +39,10 @@ __attribute__((flatten)) Moments sum_moments(const T* wxyz, const T* weights, It
       unrolled<kLanes<double>>([&](auto lane) {
         const int64_t item = item_at(std::min(next, end - 1));
         for (int i = 0; i < 4; ++i) q[i][int{lane}] = wxyz[4 * item + i];
-        weight[int{lane}] = next++ >= end ? 0 : weights ? weights[item] : 1;
+        weight[int{lane}] = next++ >= end ? 0 : weights[item];
       });
       const Vec<double> square = q[0] * q[0] + q[1] * q[1] + q[2] * q[2] + q[3] * q[3];
-      const Vec<double> nan = splat(std::numeric_limits<double>::quiet_NaN());
-      weight = (weight < 0 ? nan : weight) / ((square * square) * (square * square));
+      weight /= (square * square) * (square * square);
       pair_monomials(weight, q[0], q[1], left, column);
       pair_monomials(splat(1.0), q[2], q[3], right, column);
     }
@@ -129,7 +128,7 @@ ffi::Future moments_of(ffi::ThreadPool& pool, const T* wxyz, const T* weights, s
   return in_parallel(pool, (count + kPiecesPerTask - 1) / kPiecesPerTask, sum_pieces, add_up);
 }
 
-// (..., N, 4) quaternions to (..., bins, 165). Empty weights mean 1, and empty bins mean a single bin.
+// (..., N, 4) quaternions to (..., bins, 165). Empty bins mean a single bin.
 inline ffi::Future moments_batch(ffi::ThreadPool pool, ffi::AnyBuffer wxyz, ffi::AnyBuffer weights,
                                  ffi::Buffer<ffi::S32> bin_of, ffi::Result<ffi::AnyBuffer> result) {
   const size_t rank = wxyz.dimensions().size();
@@ -138,8 +137,8 @@ inline ffi::Future moments_batch(ffi::ThreadPool pool, ffi::AnyBuffer wxyz, ffi:
   auto work = std::make_shared<Pieces>(bin_of.element_count() ? bin_of.typed_data() : nullptr, textures, length, bins);
   const auto run = [&](auto number) {
     using T = decltype(number);
-    return moments_of<T>(pool, wxyz.typed_data<T>(), weights.element_count() ? weights.typed_data<T>() : nullptr,
-                         work, result->typed_data<T>(), size);
+    return moments_of<T>(pool, wxyz.typed_data<T>(), weights.typed_data<T>(), work,
+                         result->typed_data<T>(), size);
   };
   return wxyz.element_type() == ffi::F64 ? run(double{}) : run(float{});
 }

@@ -19,7 +19,7 @@ from jaxtyping import Array
 from jaxrot import quaternion
 from jaxrot.kernels import native, polynomial
 from jaxrot.kernels.chunks import CHUNK, in_chunks
-from jaxrot.kernels.sharded import on_each_shard
+from jaxrot.kernels.sharded import on_each_shard, varying_alike
 from jaxrot.notation import pack, unpack
 from jaxrot.spaces import Form
 
@@ -31,7 +31,7 @@ def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None, checked
     """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
     arrays = (entries, *turn)
     rank = max(array.ndim for array in arrays)
-    arrays = _varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
+    arrays = varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
     if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK:
         return polynomial.rotate(*arrays, form=form, checked=checked)  # Plain JAX, which differentiates itself.
     result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
@@ -40,16 +40,6 @@ def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None, checked
 
 def _batch_of(arrays: Any) -> tuple[int, ...]:
     return np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
-
-
-def _varying_alike(arrays: list[Array]) -> list[Array]:
-    """Inside `shard_map`, mark shared operands as varying, so that their gradients are summed."""
-    varying = [jax.typeof(array).manual_axis_type.varying for array in arrays]
-    missing = [tuple(frozenset().union(*varying) - own) for own in varying]
-    return [
-        jax.lax.pcast(array, axes, to="varying") if axes else array
-        for array, axes in zip(arrays, missing, strict=True)
-    ]
 
 
 @_rotate.def_impl
@@ -93,7 +83,7 @@ def _jvp_rule(primals: tuple, tangents: tuple, *, form: Form, kernel: str | None
 
 def _angular_velocity(turn: list[Array], d_turn: list[Array]) -> Array:
     q, dq = jax.jvp(polynomial.quaternion_of, turn, [ad.instantiate_zeros(tangent) for tangent in d_turn])
-    return 2 * quaternion.multiply(dq, quaternion.conjugate(q))[..., 1:]
+    return quaternion.angular_velocity(q, dq)
 
 
 def _spin(entries: Array, velocity: Array, form: Form) -> Array:
