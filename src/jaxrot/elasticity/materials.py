@@ -1,7 +1,7 @@
-"""Single-crystal constants of common metals and minerals at room pressure, each with its source.
+"""Single-crystal constants of common metals and minerals at room conditions, each with its source.
 
-The metals are as compiled in D. N. Blaschke's PyDislocDyn, with the CRC Handbook's cells and densities. The
-minerals are as given in the MTEX manual and in MSAT. All but ice are at room temperature.
+The metals' cells and densities are the CRC Handbook's. Their constants, except iron's, are as compiled in
+D. N. Blaschke's PyDislocDyn, and the minerals' as in the MTEX manual and MSAT.
 """
 
 from dataclasses import dataclass
@@ -58,7 +58,9 @@ def _hexagonal(
 MATERIALS = {
     "aluminium": _cubic(106.75, 60.41, 28.34, a=4.0496, density=2697.0, source="Thomas (1968)"),
     "copper": _cubic(168.3, 121.2, 75.7, a=3.6146, density=8932.0, source="Epstein and Carlson (1965)"),
-    "iron": _cubic(226, 140, 116, a=2.8665, density=7867.2, source="Leese and Lord (1968)"),
+    "iron": _cubic(
+        230.4, 134.1, 115.87, a=2.8665, density=7867.2, source="Adams et al. (2006), doi:10.1063/1.2365714",
+    ),
     "nickel": _cubic(248.1, 154.9, 124.2, a=3.5240, density=8910.0, source=_CRC),
     "tungsten": _cubic(522.39, 204.37, 160.58, a=3.1652, density=19257.0, source="Lowrie and Gonas (1967)"),
     "magnesium": _hexagonal(

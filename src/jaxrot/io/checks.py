@@ -46,9 +46,9 @@ def check_point_count(path: Path, count: float) -> None:
 
 
 def choose(flag: str, value: str, choices: Collection[str]) -> str:
-    """The choice that `value` names, in any letter case."""
+    """The choice that `value` names, in any letter case and with "-" or "_"."""
     for choice in choices:
-        if choice.lower() == str(value).strip().lower():
+        if choice.lower().replace("_", "-") == str(value).strip().lower().replace("_", "-"):
             return choice
     raise InputError(f"{flag} must be one of {printable(', '.join(choices))}, not {quote(str(value))}")
 

@@ -11,6 +11,7 @@ from jaxrot.io.orientations.file import OrientationFile
 from jaxrot.io.records import Crystal, Lattice, Phase
 
 _ALONG_A, _ALONG_A_STAR = "X||a, Z||c*", "X||a*, Z||c"
+_SAME_ORDER = (0, 1, 2)
 _CUBE = (1.0, 1.0, 1.0, 90.0, 90.0, 90.0)
 _VOIGT_INDEX = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
 _FIRST, _SECOND = np.array([[0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1]])
@@ -34,27 +35,29 @@ def stiffness_in_frame_of(
             f"{orientation_file.path} states no crystal frame; took that of {crystal.name}, {crystal.frame}"
         )
         return crystal.stiffness, [note]
-    relabelling, notes = _compare_cells(crystal, phase)
-    if crystal.frame is None and relabelling is None:
-        return crystal.stiffness, notes + _undeclared(crystal, phase.lattice or crystal.lattice, target)
+    order, notes = _compare_cells(crystal, phase)
+    if target == edax.FRAME and phase.symmetry == "2/m":
+        notes.append(
+            f"EDAX's frame for a monoclinic phase such as {phase.name} is unconfirmed: took {target}, "
+            f"where MTEX takes {_ALONG_A_STAR}"
+        )
+    if crystal.frame is None:
+        notes += _undeclared(crystal, phase.lattice or crystal.lattice, target)
 
     frame = crystal.frame or target
     lattice = crystal.lattice or phase.lattice
+    if frame == target and order == _SAME_ORDER:
+        return crystal.stiffness, notes
     if lattice is None:
-        if frame != target and _depends_on_frame(crystal.stiffness):
+        if _depends_on_frame(crystal.stiffness):
             raise InputError(
                 f"cannot convert {crystal.name} from {frame} to the frame of {orientation_file.path}, "
                 f"{target}: neither gives the unit cell. Give the stiffness in that frame, or with its cell"
             )
         lattice = _CUBE
-    axes = frame_axes(target, lattice) if relabelling is None else relabelling
-    stiffness = _rotated(crystal.stiffness, axes @ frame_axes(frame, lattice).T)
-    if relabelling is None and _differ(stiffness, crystal.stiffness):
+    stiffness = _rotated(crystal.stiffness, frame_axes(target, lattice, order) @ frame_axes(frame, lattice).T)
+    if order == _SAME_ORDER and _differ(stiffness, crystal.stiffness):
         notes.append(f"converted {crystal.name} from {frame} to the orientations' crystal frame, {target}")
-    if target == edax.FRAME and phase.symmetry == "2/m":
-        notes.append(
-            f"EDAX's frame for a monoclinic phase such as {phase.name} is unconfirmed; took {target}"
-        )
     return stiffness, notes
 
 
@@ -67,35 +70,32 @@ def _undeclared(crystal: Crystal, lattice: Lattice | None, target: str) -> list[
         matters = _differ(_rotated(crystal.stiffness, rotation), crystal.stiffness)
     other = _ALONG_A_STAR if target == _ALONG_A else _ALONG_A
     note = (
-        f"{crystal.name} states no crystal frame, and the result depends on it; took the orientations' frame, "
-        f"{target}. If it is another, give it, as in --crystal-frame '{other}'"
+        f"{crystal.name} states no crystal frame, and the result depends on it; took the orientations' "
+        f"frame, {target}. If it is another, give it, as in --crystal-frame '{other}'"
     )
     return [note] if matters else []
 
 
-def _compare_cells(crystal: Crystal, phase: Phase) -> tuple[np.ndarray | None, list[str]]:
-    """The map's axes, if they are those of an orthogonal cell under other names (Pnma for Pbnm)."""
+def _compare_cells(crystal: Crystal, phase: Phase) -> tuple[tuple[int, ...], list[str]]:
+    """Which of the crystal's edges the map calls a, b and c. Settings differ: Pnma for Pbnm, say."""
     ours, theirs = crystal.lattice, phase.lattice
-    if ours is None or theirs is None or _same_shape(ours, theirs):
-        return None, []
-    cells = f"the cell of {crystal.name} is {describe(ours)} and that of the phase {phase.name} {describe(theirs)}"
-    for order in permutations(range(3)):
-        if _same_shape(tuple(ours[i + shift] for shift in (0, 3) for i in order), theirs):
-            if not np.allclose(ours[3:], 90, atol=0.01):
-                raise InputError(
-                    f"{cells}: the axes are named in another order. Give the stiffness in the map's"
-                )
-            axes = np.eye(3)[list(order)]
-            names = ", ".join("abc"[i] for i in order)
-            return axes * np.linalg.det(axes), [
-                f"{cells}; took the map's a, b, c to be the crystal's {names}"
-            ]
-    return None, [f"{cells}; check that they are one material in one setting"]
+    if ours is None or theirs is None or _mismatch(ours, theirs, _SAME_ORDER) < 1:
+        return _SAME_ORDER, []
+    cells = (
+        f"the cell of {crystal.name} is {describe(ours)}, and the map's {phase.name} has {describe(theirs)}"
+    )
+    order = min(permutations(range(3)), key=lambda order: _mismatch(ours, theirs, order))
+    if _mismatch(ours, theirs, order) >= 1:
+        return _SAME_ORDER, [f"{cells}; check that they are one material in one setting"]
+    names = ", ".join("abc"[i] for i in order)
+    return order, [f"{cells}; took the map's a, b, c to be the crystal's {names}"]
 
 
-def _same_shape(first: Lattice, second: Lattice) -> bool:
-    ratios = np.divide(first[:3], second[:3])  # Some files give only the ratios of the edges.
-    return bool(ratios.max() < 1.06 * ratios.min() and np.allclose(first[3:], second[3:], atol=3))
+def _mismatch(ours: Lattice, theirs: Lattice, order: tuple[int, ...]) -> float:
+    """The difference in shape, in units of what composition explains: 6% in an edge, 3° in an angle."""
+    edges, angles = np.reshape(ours, (2, 3))[:, order]
+    ratios = edges / theirs[:3]  # Some files give only the ratios of the edges.
+    return float(max((ratios.max() / ratios.min() - 1) / 0.06, abs(angles - theirs[3:]).max() / 3))
 
 
 def _depends_on_frame(stiffness: np.ndarray) -> bool:

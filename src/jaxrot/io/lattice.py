@@ -43,9 +43,13 @@ def normal_frame(frame: str) -> str:
     return ", ".join(pairs)
 
 
-def frame_axes(frame: str, lattice: Lattice) -> np.ndarray:
-    """The frame's X, Y and Z as rows, in Cartesian coordinates that depend on the lattice alone."""
-    direct = np.linalg.cholesky(_cosines(lattice)) * np.array(lattice[:3])[:, None]
+def frame_axes(frame: str, lattice: Lattice, order: Sequence[int] = (0, 1, 2)) -> np.ndarray:
+    """The frame's X, Y and Z as rows, in Cartesian coordinates that depend on the lattice alone.
+
+    `order` says which of the lattice's edges the frame calls a, b and c.
+    """
+    direct = (np.linalg.cholesky(_cosines(lattice)) * np.array(lattice[:3])[:, None])[list(order)]
+    direct *= np.sign(np.linalg.det(direct))  # Reversing all three keeps the angles and restores the hand.
     reciprocal = np.linalg.inv(direct).T
     axes = np.zeros((3, 3))
     given = []

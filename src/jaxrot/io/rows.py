@@ -58,6 +58,7 @@ class BinaryTable:
     names: Collection[str]
     count: int
     fetch: Callable[[int, int], Columns]
+    rows_per_fetch: int = CHUNK_ROWS
 
     def __post_init__(self) -> None:
         check_point_count(self.path, self.count)
@@ -66,8 +67,8 @@ class BinaryTable:
 
     def read(self, part: Part = (0, 1)) -> Iterator[Rows]:
         first, last = (self.count * i // part[1] for i in (part[0], part[0] + 1))
-        for start in range(first, last, CHUNK_ROWS):
-            stop = min(start + CHUNK_ROWS, last)
+        for start in range(first, last, self.rows_per_fetch):
+            stop = min(start + self.rows_per_fetch, last)
             yield self._rows(start, stop, (stop - first) / (last - first))
 
     def ends(self) -> Iterator[Rows]:

@@ -14,6 +14,9 @@ from jaxrot.io.orientations.reader import Reader
 from jaxrot.io.records import Chunk
 from jaxrot.io.rows import CHUNK_ROWS, Rows
 
+_ROUNDING = 3e-7
+"""A value that equals a filter's limit passes, even when stored in single precision."""
+
 
 class OrientationFile:
     """What `open_orientations` returns. It holds no file open between passes.
@@ -126,11 +129,10 @@ class OrientationFile:
         """Each row that is left out is counted once, under the first reason that applies."""
         unwanted = {"unindexed": self._reader.prepare(rows)}
         mad, ci = rows.columns.pop("mad", None), rows.columns.pop("ci", None)
-        # Compare in single precision, in which binary files store a value that equals the limit.
         if mad is not None and self._max_mad is not None:
-            unwanted["MAD"] = ~(mad.astype(np.float32) <= np.float32(self._max_mad))
+            unwanted["MAD"] = ~(mad <= self._max_mad + _ROUNDING * self._max_mad)
         if ci is not None and self._min_ci is not None:
-            unwanted["confidence index"] = ~(ci.astype(np.float32) >= np.float32(self._min_ci))
+            unwanted["confidence index"] = ~(ci >= self._min_ci - _ROUNDING * abs(self._min_ci))
         keep, skipped = np.ones(len(rows), bool), {}
         for reason, mask in unwanted.items():
             if mask is not None and (count := int(np.count_nonzero(mask & keep))):

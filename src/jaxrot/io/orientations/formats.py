@@ -8,8 +8,11 @@ from jaxrot.io.checks import choose, first_bytes
 from jaxrot.io.orientations import ang, cpr, ctf, edax_h5, h5oina, hdf5, npy, text_list, vpsc
 from jaxrot.io.orientations.file import OrientationFile
 from jaxrot.io.orientations.reader import Reader
+from jaxrot.io.text import bulk
 from jaxrot.io.text.file import TextFile, extension
+from jaxrot.io.text.table import TextTable
 
+_LONG_READ = 2**26
 _OPTION_OF_FORMAT = {
     "ctf": None,
     "cpr": None,
@@ -61,6 +64,10 @@ def open_orientations(
             others = " or ".join(name for name, option in _OPTION_OF_FORMAT.items() if option == flag)
             raise InputError(f"{flag} applies to --format {others}, and {path} is read as {format}")
     reader = _read(path, format, columns, step, scan)
+    if isinstance(reader.table, TextTable) and reader.table.file.size > _LONG_READ and not bulk.has_arrow():
+        reader.notes.append(
+            "large text files are read several times faster after: pip install 'jaxrot[fast]'"
+        )
     return OrientationFile(
         path, reader, angles=angles, inverse=inverse, max_mad=max_mad, min_ci=min_ci, turn=turn
     )

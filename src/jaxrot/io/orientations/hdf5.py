@@ -14,6 +14,8 @@ from jaxrot.io.text.file import decode
 
 MAGIC = b"\x89HDF\r\n\x1a\n"
 _MAX_VALUE_BYTES = 2**16
+_ROWS_PER_FETCH = 2**19
+"""Each fetch opens the file and unpacks whole compressed pieces, which may be large."""
 
 Group = Any
 
@@ -109,4 +111,4 @@ def table(
                 found.update(zip(columns, values.T, strict=True))
         return found | derive(found, start, stop)
 
-    return BinaryTable(path, list(fetch(0, 0)), count or 0, fetch)
+    return BinaryTable(path, list(fetch(0, 0)), count or 0, fetch, _ROWS_PER_FETCH)

@@ -27,6 +27,8 @@ def read(path: Path, columns: str | None) -> Reader:
         raise InputError(
             f"{path} has the shape {shape}, but needs a row for each orientation, such as (n, 3)"
         )
+    if by_column and len(shape) - len(item) > 1:
+        raise InputError(f"{path} stores its points in Fortran's order; save np.ascontiguousarray of it")
     check_point_count(path, count)
     if (size := path.stat().st_size - offset) != (needed := count * stride * dtype.itemsize):
         raise InputError(f"{path} has {size:,} bytes of data, but the shape {shape} takes {needed:,}")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from jaxrot.errors import InputError
 from jaxrot.io.checks import check_point_count
 from jaxrot.io.orientations.reader import EULER, Reader
+from jaxrot.io.text.fields import leading_numbers
 from jaxrot.io.text.file import Line, TextFile
 from jaxrot.io.text.table import SAMPLE_ROWS, Layout, TextTable
 
@@ -63,16 +64,21 @@ def _filled(lines: list[str]) -> list[str]:
     return [line for line in lines if line.strip(" \t,;")]
 
 
+def _is_grain(line: Line) -> bool:
+    return len(leading_numbers(line.text)) >= 4
+
+
 def _steps(text: TextFile) -> Iterator[_Step]:
     lines = (line for line in text.lines() if line.text.strip(" \t\r,;"))
     ahead = list(islice(lines, _FREE_LINES + _TITLE_LINES + 1))
     problem = f"{text.path} is not a VPSC texture: line 4 should hold B, K or R and the number of grains"
     while True:
-        # A free line may look like the count line, which is the last to do so.
         counts = [(i, match) for i, line in enumerate(ahead) if (match := _COUNT_LINE.match(line.text))]
         if not counts:
             raise InputError(problem)
-        index, match = ([found for found in counts if found[0] <= _FREE_LINES] or counts[:1])[-1]
+        # A free line may look like the count line, but is not followed by that many rows.
+        backed = ((i, match) for i, match in counts if all(map(_is_grain, ahead[i + 1 :][: int(match[2])])))
+        index, match = next(backed, counts[-1])
         heading, count, ahead = ahead[index], int(match[2]), ahead[index + 1 :]
         check_point_count(text.path, count)
         rows, ahead = ahead[:count], ahead[count:]

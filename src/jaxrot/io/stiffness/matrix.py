@@ -8,14 +8,18 @@ import numpy as np
 from jaxrot.errors import InputError
 from jaxrot.io.checks import quote
 from jaxrot.io.stiffness.stated import Order, Stated, names_compliance, order_of, units_in
-from jaxrot.io.text.fields import count_numbers, fields_of, is_comment, to_number
+from jaxrot.io.text.fields import count_numbers, fields_of, find_delimiter, is_comment, split, to_number
 from jaxrot.io.text.file import Line, TextFile
 
 _COUNTING = (list("123456"), list("012345"))
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _DENSITY = re.compile(
-    r"(?:density|\brho\b|ρ)[^\d\n]*?(?:m\^?[3³][^\d\n]*)?(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)", re.I
+    r"""(?:density|\brho\b|ρ)(?:[ \t"=:,;()\[\]]|\b(?:in|is|of)\b|k?g\s?/\s?c?m\^?[3³])*"""
+    r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)",
+    re.I,
 )
+"""Only a unit and punctuation may precede the value: "density functional theory, 520 eV" gives none."""
+_OTHER_NOTATION = re.compile(r"mandel|kelvin.(?:notation|form|matrix|basis)", re.I)
 
 
 def read(text: TextFile, lines: list[Line]) -> Stated:
@@ -31,20 +35,23 @@ def read(text: TextFile, lines: list[Line]) -> Stated:
     prose = "\n".join(words)
     if names_compliance(prose):
         raise InputError(f"{text.path} describes a compliance; give its inverse, the stiffness")
+    if other := _OTHER_NOTATION.search(prose):
+        raise InputError(f"{text.path} mentions {quote(other[0])}; give the stiffness in Voigt's notation")
     matrix, row_order = parse_rows(text, rows)
     if order and row_order and order != row_order:
         raise InputError(f"{text.path}: the rows and the columns are labelled in different orders")
-    density = _DENSITY.search(prose)
+    if density := _DENSITY.search(prose):
+        check_digit_groups(text, [density[1]])
     return Stated(matrix, units_in(prose), order or row_order, to_number(density[1]) if density else None)
 
 
 def is_matrix_row(line: str, within: bool = False) -> bool:
-    """Whether a line is numbers, perhaps after a label or with one damaged value."""
+    """Whether a line is numbers, perhaps labelled or damaged. `within` a matrix, one number is enough."""
     cells = _cells(line)
     count = count_numbers(cells)
     if is_comment(line) or count == 0:
         return False
-    return count == len(cells) or count >= 5 or (within and count >= len(cells) - 1)
+    return within or count == len(cells) or count >= max(5, len(cells) / 2)
 
 
 def parse_rows(
@@ -54,7 +61,8 @@ def parse_rows(
 
     With `remarks`, words may follow the six numbers of a row.
     """
-    cells = [_cells(line.text) for line in rows]
+    delimiter = find_delimiter([_bare(line.text) for line in rows])  # Alone, "49,5" could be two values.
+    cells = [[cell for cell in split(_bare(line.text), delimiter) if cell] for line in rows]
     if remarks:
         cells = [row if count_numbers(row[6:7]) else row[:6] for row in cells]
     if len(rows) != 6:
@@ -100,6 +108,9 @@ def check_digit_groups(text: TextFile, cells: list[str]) -> None:
 
 
 def _cells(line: str) -> list[str]:
-    """The filled cells of a line, without a trailing comment or the brackets of an array literal."""
-    line = re.sub(r"\s(#|%|!|<--).*|[\[\]{}]", " ", line[:2000]).strip().rstrip(",;")
-    return [cell for cell in fields_of(line) if cell]
+    return [cell for cell in fields_of(_bare(line)) if cell]
+
+
+def _bare(line: str) -> str:
+    """A line without a trailing comment or the brackets of an array literal."""
+    return re.sub(r"\s(#|%|!|<--).*|[\[\]{}]", " ", line[:2000]).strip().rstrip(",;")

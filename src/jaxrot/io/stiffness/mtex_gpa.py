@@ -4,7 +4,7 @@ import re
 
 from jaxrot.errors import InputError
 from jaxrot.io.lattice import normal_frame, valid_lattice
-from jaxrot.io.stiffness.matrix import is_matrix_row, parse_rows
+from jaxrot.io.stiffness.matrix import check_digit_groups, finite_number, is_matrix_row, parse_rows
 from jaxrot.io.stiffness.stated import VOIGT_ORDER, Stated, units_in
 from jaxrot.io.text.fields import leading_numbers
 from jaxrot.io.text.file import Line, TextFile
@@ -25,10 +25,9 @@ def read(text: TextFile, lines: list[Line]) -> Stated:
     caption = matrix_caption = ""
     for line in lines:
         if _DENSITY_CAPTION.match(caption):
-            numbers = leading_numbers(line.text)
-            if len(numbers) != 1:
-                raise InputError(f"{text.at(line)}: expected the density")
-            density = numbers[0]
+            cell = line.text.split()[0].strip('",;')
+            check_digit_groups(text, [cell])
+            density = finite_number(text, line, cell)
         elif _CELL_CAPTION.match(caption):
             if (lattice := valid_lattice(leading_numbers(line.text))) is None:
                 raise InputError(f"{text.at(line)}: expected the cell's three edges and three angles")
@@ -38,7 +37,7 @@ def read(text: TextFile, lines: list[Line]) -> Stated:
                 raise InputError(f"{text.at(line)}: expected two directions such as [100],[001]")
             pairs = zip(axes.groups(), directions, strict=True)
             frame = normal_frame(", ".join(f"{'XYZ'[int(axis) - 1]}||{along}" for axis, along in pairs))
-        elif is_matrix_row(line.text, within=0 < len(rows) < 6):
+        elif lattice and is_matrix_row(line.text, within=0 < len(rows) < 6):
             matrix_caption = matrix_caption if rows else caption
             rows.append(line)
         caption = line.text

@@ -25,7 +25,7 @@ def recognise(text: TextFile) -> bool:
 def read(text: TextFile) -> Stated:
     block: list[Line] = []
     masses, counts, volumes = [], [], []
-    lines = (line for line in text.lines() if line.text.strip(" -\r"))
+    lines = (line for line in text.lines() if line.text.strip(" \t-\r"))
     for line in lines:
         if _TITLE in line.text:
             block = [line, *islice(lines, 7)]

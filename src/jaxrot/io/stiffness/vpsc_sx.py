@@ -1,6 +1,7 @@
 """VPSC single-crystal files: a title, the symmetry, the cell, a comment with the unit, and the 6×6."""
 
 import re
+from itertools import pairwise
 
 from jaxrot.errors import InputError
 from jaxrot.io.lattice import valid_lattice
@@ -32,7 +33,7 @@ def read(text: TextFile, lines: list[Line]) -> Stated:
 
 
 def _cell_line(lines: list[Line]) -> int | None:
-    for index, (above, line) in enumerate(zip(lines, lines[1:8], strict=False), start=1):
+    for index, (above, line) in enumerate(pairwise(lines[:8]), start=1):
         cell = leading_numbers(line.text)[:6]
         if _SYMMETRY.match(above.text) and valid_lattice(cell):
             return index
