@@ -31,14 +31,14 @@ def cartan_components(
     x: Float[ArrayLike, "... N"], axis: Float[ArrayLike, "... 3"], *, space: str | int = "elastic"
 ) -> CartanComponents:
     """T_j = M_j x and R_j = P_j x, so that Q x = Σ cos jθ T_j + sin jθ R_j."""
-    return CartanComponents(*_components(*_checked(*as_real(x, axis), space)))
+    return CartanComponents(*_components(*_checked(x, axis, space)))
 
 
 def fibre_average(
     x: Float[ArrayLike, "... N"], axis: Float[ArrayLike, "... 3"], *, space: str | int = "elastic"
 ) -> Float[Array, "... N"]:
     """M_0 x: the mean over all turns about `axis`, and the nearest transversely isotropic tensor."""
-    return _fibre_average(*_checked(*as_real(x, axis), space))
+    return _fibre_average(*_checked(x, axis, space))
 
 
 def sweep(
@@ -56,7 +56,8 @@ def sweep(
     return _fourier_sum(T, R, radians(angle, degrees))
 
 
-def _checked(x: Array, axis: Array, name: str | int) -> tuple[Array, Array, Representation]:
+def _checked(x: ArrayLike, axis: ArrayLike, name: str | int) -> tuple[Array, Array, Representation]:
+    x, axis = as_real(x, axis)
     space = representation(name)
     x = finite_vectors(x, space.size, f"a vector of space {name!r}")
     broadcast_batches(x=x.shape[:-1], axis=batch_shape(axis, (3,), "axis"))

@@ -18,7 +18,7 @@ from jaxrot.orientation import to_radians
 
 
 def unit_axis(axis: ArrayLike) -> Array:
-    return unit_vectors(*as_real(axis))
+    return unit_vectors(as_real(axis)[0])
 
 
 def radians(angle: Array, degrees: bool) -> Array:

@@ -92,7 +92,9 @@ def _decomposition(B: Array) -> tuple[Array, Array]:
 
 
 @_decomposition.defjvp
-def _decomposition_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _decomposition_jvp(
+    primals: tuple[Array], tangents: tuple[Array]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     """Perturbation of the spectral projectors, which unlike eigenvectors stay smooth at a kept tie."""
     (B,), (dB,) = primals, tangents
     speeds, parts = _decomposition(B)
