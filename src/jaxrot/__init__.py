@@ -23,6 +23,7 @@ _NAMES_BY_MODULE = {
     ],
     "elasticity.extremes": ["extremes"],
     "fit.closest": ["closest_symmetry"],
+    "fit.crystal": ["fit_crystal"],
     "fit.equivalents": ["misorientation"],
     "fit.orientation": ["fit_orientation"],
     "fit.speeds": ["fit_orientation_to_speeds"],

@@ -27,7 +27,6 @@ def each_item(
     Each operand is an array and the number of its axes that make one item. `work` is about how many
     descents an item takes.
     """
-    arrays, ranks = zip(*operands, strict=True)
     depth = max(array.ndim - rank for array, rank in operands)
     arrays = tuple(jax.lax.broadcast_to_rank(array, depth + rank) for array, rank in operands)
     at_once = _DESCENTS_AT_ONCE * (1 if jax.default_backend() == "cpu" else _ACCELERATOR_FACTOR)
@@ -44,9 +43,12 @@ def checked(result: Any, checks: Checks) -> Any:
 def _masked(fit: Callable[..., tuple[Any, Checks]], *item: Array) -> tuple[Any, Checks]:
     result, checks = fit(*item)
     ok = jnp.all(jnp.stack(list(checks.values())))
-    return jax.tree.map(
-        lambda leaf: leaf & ok if leaf.dtype == bool else nan_unless(ok, leaf), result
-    ), checks
+
+    def masked(leaf: Array) -> Array:
+        is_real = jnp.issubdtype(leaf.dtype, jnp.floating)
+        return nan_unless(ok, leaf) if is_real else jnp.where(ok, leaf, jnp.zeros_like(leaf))
+
+    return jax.tree.map(masked, result), checks
 
 
 def _in_chunks(fit: Callable[..., Any], depth: int, most: int, *arrays: Array) -> Any:

@@ -12,9 +12,10 @@ from jaxrot import quaternion
 from jaxrot.arrays import as_real, batch_shape, check_option, matmul, normalised
 from jaxrot.elasticity.symmetry import CLASSES
 from jaxrot.fit.batch import Checks, checked, each_item
-from jaxrot.fit.descent import at_minimum, descend, lowest, norm
+from jaxrot.fit.descent import at_minimum, descend, lowest_turn
 from jaxrot.fit.equivalents import AXIAL, smallest_equivalent, spread
 from jaxrot.fit.inputs import VOIGT, read_crystal
+from jaxrot.fit.newton import norm
 from jaxrot.fit.stiffness_model import newton_model, part_in
 from jaxrot.notation import unpack
 from jaxrot.orientation import Orientation
@@ -75,7 +76,7 @@ def _closest_one(symmetry: str, C: Array) -> tuple[ClosestSymmetry, Checks]:
 
 
 def _outside(symmetry: str, q: Array, c: Array) -> Array:
-    """What the class's projector drops from c turned by q. For "hexagonal" that projector is the paper's M₀."""
+    """What the class's projector drops from c turned by q. The hexagonal one is the paper's M₀."""
     turned = rotate(c, Orientation(q))
     return turned - part_in(symmetry, turned)
 
@@ -85,8 +86,8 @@ def _best_frame(symmetry: str, c: Array) -> tuple[Array, Array]:
     fixed = jax.lax.stop_gradient(c)
     model = newton_model(fixed, lambda y: y - part_in(symmetry, y), jnp.zeros_like(c))
     minima = descend(model, quaternion.conjugate(jnp.asarray(spread(group, count), c.dtype)))
-    best = lowest(minima._replace(wxyz=smallest_equivalent(quaternion.conjugate(minima.wxyz), group)))
-    inverse = at_minimum(partial(_outside, symmetry), quaternion.conjugate(best.wxyz), c)
+    best = lowest_turn(minima._replace(point=smallest_equivalent(quaternion.conjugate(minima.point), group)))
+    inverse = at_minimum(partial(_outside, symmetry), quaternion.conjugate(best.point), c)
     frame = smallest_equivalent(quaternion.conjugate(inverse), group)
     return (_spun_to_orthorhombic(frame, c) if symmetry == "hexagonal" else frame), best.converged
 

@@ -1,4 +1,4 @@
-"""Orientations that a crystal's symmetry makes the same: the angle between two, and an even spread of them."""
+"""Orientations modulo a crystal's symmetry: the angle between two, and an even spread of them."""
 
 from functools import cache, partial
 
@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import as_real, broadcast_batches, check_option, matmul, unit_vectors
+from jaxrot.arrays import as_real, broadcast_batches, check_option, matmul
 from jaxrot.elasticity.symmetry import CLASSES, class_rotations
 from jaxrot.orientation import Orientation, check_orientation
 
@@ -16,29 +16,23 @@ AXIAL = "transversely_isotropic"
 
 
 def misorientation(
-    a: Orientation, b: Orientation, symmetry: str, *, frame: Orientation | None = None, degrees: bool = False
+    a: Orientation, b: Orientation, symmetry: str, *, degrees: bool = False
 ) -> Float[Array, "..."]:
     """The smallest angle that turns a crystal from orientation `a` to orientation `b`.
 
-    `symmetry` is a class of `project`, with its unique axis along the crystal's z (for "monoclinic" too) and
-    a two-fold axis along x. For a crystal set otherwise, `frame` takes those axes to the crystal's.
-    "hexagonal" is the lattice's six-fold symmetry. Its stiffness shows no spin about z at all, so compare
-    fitted orientations with "transversely_isotropic", which gives the angle between the z axes.
+    `symmetry` is a class of `project`: its unique axis is the crystal's z (for "monoclinic" too), and x is
+    two-fold. For a crystal set otherwise, pass `a @ frame` and `b @ frame`, with the frame that
+    `closest_symmetry` finds. "hexagonal" is the lattice's six-fold symmetry. Its stiffness shows no spin at
+    all, so compare fitted orientations with "transversely_isotropic": the angle between the z axes.
     """
     check_option("symmetry", symmetry, (*CLASSES, AXIAL))
-    given = {"a": a, "b": b} | ({} if frame is None else {"frame": frame})
-    broadcast_batches(**{name: check_orientation(value, name).shape for name, value in given.items()})
-    turns = as_real(*(value.wxyz for value in given.values()))
-    angle = _angle(
-        *(unit_vectors(q, name, 4) for name, q in zip(given, turns, strict=True)), symmetry=symmetry
-    )
+    broadcast_batches(a=check_orientation(a, "a").shape, b=check_orientation(b, "b").shape)
+    angle = _angle(*(Orientation.from_wxyz(q).wxyz for q in as_real(a.wxyz, b.wxyz)), symmetry)
     return jnp.rad2deg(angle) if degrees else angle
 
 
-@partial(jax.jit, static_argnames="symmetry")
-def _angle(a: Array, b: Array, frame: Array | None = None, *, symmetry: str) -> Array:
-    if frame is not None:
-        a, b = quaternion.multiply(a, frame), quaternion.multiply(b, frame)
+@partial(jax.jit, static_argnums=2)
+def _angle(a: Array, b: Array, symmetry: str) -> Array:
     q = smallest_equivalent(quaternion.multiply(quaternion.conjugate(a), b), symmetry)
     square = jnp.sum(q[..., 1:] ** 2, axis=-1)
     return jnp.where(square == 0, 0, 2 * jnp.arctan2(jnp.sqrt(jnp.where(square == 0, 1, square)), q[..., 0]))
@@ -62,7 +56,7 @@ def smallest_equivalent(q: Array, symmetry: str) -> Array:
 
 @cache
 def spread(symmetry: str, count: int) -> np.ndarray:
-    """(count, 4): the identity, and then each time the rotation farthest from all equivalents of those so far."""
+    """(count, 4): the identity, then each time the rotation farthest from all equivalents of the others."""
     pool = np.random.default_rng(0).normal(size=(2048, 4))
     pool = np.concatenate([np.eye(1, 4), pool / np.linalg.norm(pool, axis=1, keepdims=True)])
     chosen, nearness = [], np.zeros(len(pool))

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxrot.arrays import batch_shape, symmetry_tolerance
+from jaxrot.arrays import batch_shape, normalised, symmetry_tolerance
 from jaxrot.elasticity.stability import UNSTABLE, is_positive_definite
 from jaxrot.fit.batch import Checks
 from jaxrot.fit.stiffness_model import part_in
@@ -30,6 +30,12 @@ class Measurement(NamedTuple):
     def count(self) -> Array:
         return jnp.sum(self.weights != 0).astype(self.values.dtype)
 
+    def scaled(self) -> tuple[Array, Array]:
+        """Weights that give the values norm one, and the norm that they had."""
+        weighted = (self.weights * self.values).ravel()
+        size = jnp.sum(weighted * normalised(weighted)[0])
+        return self.weights / size, size
+
 
 def read_crystal(C: Array, name: str, symmetry: str | None = None) -> tuple[Array, Checks]:
     """The 21-vector, given exactly the symmetry that it is said to have."""
@@ -42,20 +48,21 @@ def read_crystal(C: Array, name: str, symmetry: str | None = None) -> tuple[Arra
         return c, checks
     symmetric = part_in(symmetry, c)
     checks[
-        f"{name} is not {symmetry} in the standard frame (unique axis z, two-fold axis x): leave out symmetry="
+        f"{name} is not {symmetry} with its unique axis along z and a two-fold along x: leave out symmetry="
     ] = jnp.max(jnp.abs(c - symmetric)) <= _ROUNDED * jnp.max(c)
     return symmetric, checks
 
 
-def sigma_operand(sigma: Array) -> tuple[Array, int]:
-    """One uncertainty for all components, or a matrix of them."""
-    if sigma.ndim:
-        batch_shape(sigma, (6, 6), "sigma, unless it is one number,")
-    return (sigma if sigma.ndim else jnp.full((6, 6), sigma)), 2
+def sigma_matrix(sigma: Array) -> Array:
+    """From one uncertainty for all components, or a matrix of them."""
+    if sigma.ndim == 0:
+        return jnp.full((6, 6), sigma)
+    batch_shape(sigma, (6, 6), "sigma, unless it is one number,")
+    return sigma
 
 
 def read_measured(C: Array, sigma: Array | None) -> tuple[Measurement, Checks]:
-    """NaN marks a gap, which the entry across the diagonal may fill. Without sigma, the norm is Frobenius's."""
+    """NaN marks a gap, which the entry across the diagonal may fill. The default norm is Frobenius's."""
     C = jnp.where(jnp.isnan(C), C.T, C)
     known = ~jnp.isnan(C)
     C = jnp.where(known, C, 0)

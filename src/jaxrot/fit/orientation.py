@@ -12,8 +12,8 @@ from jaxrot.elasticity.symmetry import CLASSES
 from jaxrot.fit.batch import Checks, checked, each_item
 from jaxrot.fit.descent import descend
 from jaxrot.fit.equivalents import spread
-from jaxrot.fit.inputs import read_crystal, read_measured, sigma_operand
-from jaxrot.fit.report import FEWEST, TOO_FEW, OrientationFit, group_of, report, scaled
+from jaxrot.fit.inputs import read_crystal, read_measured, sigma_matrix
+from jaxrot.fit.report import FEWEST, TOO_FEW, OrientationFit, group_of, report
 from jaxrot.fit.stiffness_model import newton_model, part_in
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
@@ -37,13 +37,13 @@ def fit_orientation(
     """
     check_option("symmetry", symmetry, (None, *CLASSES))
     crystal, measured, *given = as_real(crystal, measured, *([] if sigma is None else [sigma]))
-    sigmas = [sigma_operand(array) for array in given]
+    sigmas = [sigma_matrix(array) for array in given]
     broadcast_batches(
         crystal=batch_shape(crystal, (6, 6), "crystal"),
         measured=batch_shape(measured, (6, 6), "measured"),
-        **{"sigma": array.shape[:-2] for array, _ in sigmas},
+        **({"sigma": sigmas[0].shape[:-2]} if sigmas else {}),
     )
-    return checked(*_fit(symmetry, crystal, measured, *(array for array, _ in sigmas)))
+    return checked(*_fit(symmetry, crystal, measured, *sigmas))
 
 
 def starts(symmetry: str | None, factor: int = 1) -> np.ndarray:
@@ -68,7 +68,7 @@ def _fit_one(
     # The isotropic part does not turn, and leaving it out keeps the digits of a weak anisotropy.
     size = jax.lax.stop_gradient(jnp.max(c))
     isotropic = part_in("isotropic", c)
-    data = (c - isotropic) / size, scaled(measured)[0] * size, (measured.values - isotropic) / size
+    data = (c - isotropic) / size, measured.scaled()[0] * size, (measured.values - isotropic) / size
     turning, weights, target = jax.lax.stop_gradient(data)
     model = newton_model(turning, lambda y: y * jnp.broadcast_to(weights, y.shape), target)
     minima = descend(model, jnp.asarray(starts(symmetry), c.dtype))

@@ -8,9 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from jaxrot.arrays import matmul, normalised
-from jaxrot.fit.descent import Minima, Misfit, at_minimum, inverse_and_null, lowest, norm, rounding, turned
+from jaxrot.fit.descent import Misfit, at_minimum, inverse_and_null, lowest_turn, turned
 from jaxrot.fit.equivalents import AXIAL, smallest_equivalent
 from jaxrot.fit.inputs import Measurement
+from jaxrot.fit.newton import Minima, linearised, norm, root, ties
 from jaxrot.fit.stiffness_model import part_in, rates
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
@@ -51,13 +52,6 @@ def group_of(symmetry: str | None) -> str:
     return AXIAL if symmetry == "hexagonal" else symmetry or "triclinic"
 
 
-def scaled(measured: Measurement) -> tuple[Array, Array]:
-    """Weights that give the data norm one, and the norm that they had."""
-    weighted = measured.weights * measured.values
-    size = jnp.sum(weighted * normalised(weighted.ravel())[0].reshape(weighted.shape))
-    return measured.weights / size, size
-
-
 def report(
     misfit: Misfit,
     data: Any,
@@ -67,27 +61,24 @@ def report(
     symmetry: str | None,
     has_sigma: bool,
 ) -> OrientationFit:
-    """`misfit` must use the weights of `scaled`. `c` is the crystal's 21-vector."""
+    """`misfit` must use the weights of `measured.scaled()`. `c` is the crystal's 21-vector."""
 
     def solution(q: Array) -> Array:
         return smallest_equivalent(at_minimum(misfit, q, data), group_of(symmetry))
 
-    best = lowest(minima)
-    q = solution(best.wxyz)
-    residuals, linear = jax.linearize(lambda rotvec: misfit(turned(q, rotvec), data), jnp.zeros(3, q.dtype))
-    jacobian = jax.vmap(linear)(jnp.eye(3, dtype=q.dtype))
+    best = lowest_turn(minima)
+    q = solution(best.point)
+    axes = jnp.eye(3, dtype=q.dtype)
+    residuals, jacobian = linearised(lambda rotvec: misfit(turned(q, rotvec), data), 0 * axes[0], axes)
     inverse, free = inverse_and_null(matmul(jacobian, jacobian.T), (256 * jnp.finfo(q.dtype).eps) ** 2)
 
     scatter = jnp.sum(residuals**2) / (measured.count - 3)
-    variance = scaled(measured)[1] ** -2 if has_sigma else scatter
+    variance = measured.scaled()[1] ** -2 if has_sigma else scatter
     covariance = variance * inverse
-    is_free = jnp.diag(free) > 1e-4
-    variances = jnp.diag(covariance)
-    error = jnp.where(variances > 0, jnp.sqrt(jnp.where(variances > 0, variances, 1)), 0)
-    error = jnp.where(is_free, jnp.inf, error)
+    error = jnp.where(jnp.diag(free) > 1e-4, jnp.inf, root(jnp.diag(covariance)))
 
     rivals = _rivals(minima, best, *jax.lax.stop_gradient((c, covariance, variance)))
-    second = lowest(minima._replace(cost=jnp.where(rivals, minima.cost, jnp.inf)))
+    second = lowest_turn(minima._replace(cost=jnp.where(rivals, minima.cost, jnp.inf)))
     ambiguous = jnp.any(rivals)
     return OrientationFit(
         orientation=Orientation(q),
@@ -97,7 +88,7 @@ def report(
         standard_error=error,
         covariance=covariance,
         ambiguous=ambiguous,
-        alternative=Orientation(solution(jnp.where(ambiguous, second.wxyz, best.wxyz))),
+        alternative=Orientation(solution(jnp.where(ambiguous, second.point, best.point))),
         reduced_chi_squared=scatter / variance if has_sigma else None,
     )
 
@@ -107,9 +98,10 @@ def _rivals(minima: Minima, best: Minima, c: Array, covariance: Array, variance:
     c = normalised(c)[0]
     c = c - part_in("isotropic", c)
     apart = jnp.sum(
-        (rotate(c, Orientation(best.wxyz).inverse() @ Orientation(minima.wxyz)) - c[None]) ** 2, axis=1
+        (rotate(c, Orientation(best.point).inverse() @ Orientation(minima.point)) - c[None]) ** 2, axis=1
     )
-    explained = _CHI_SQUARED_95 * jnp.sum(covariance * matmul(rates(c), rates(c).T))
+    tied = ties(minima.cost, best.cost)  # As mirror images are, however close.
+    explained = jnp.where(tied, 0, jnp.sum(covariance * matmul(rates(c), rates(c).T)))
     distinct = apart > explained + _SAME**2 * jnp.sum(c**2) + (256 * jnp.finfo(c.dtype).eps) ** 2
-    as_good = minima.cost <= best.cost + _CHI_SQUARED_95 * variance / 2 + 16 * rounding(best.cost)
+    as_good = tied | (minima.cost <= best.cost + _CHI_SQUARED_95 * variance / 2)
     return minima.converged & distinct & as_good

@@ -15,10 +15,11 @@ from jaxrot.elasticity.symmetry import CLASSES
 from jaxrot.elasticity.waves import BAD_DENSITY, KM_PER_S_SQUARED, given_density, phase_speeds
 from jaxrot.errors import InputError
 from jaxrot.fit.batch import Checks, checked, each_item
-from jaxrot.fit.descent import Minima, descend, lowest
+from jaxrot.fit.descent import descend, lowest_turn
 from jaxrot.fit.inputs import BAD_SIGMA, Measurement, read_crystal
+from jaxrot.fit.newton import Minima, gauss_newton, linearised
 from jaxrot.fit.orientation import starts
-from jaxrot.fit.report import FEWEST, TOO_FEW, OrientationFit, report, scaled
+from jaxrot.fit.report import FEWEST, TOO_FEW, OrientationFit, report
 from jaxrot.fit.stiffness_model import rates
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
@@ -41,11 +42,11 @@ def fit_orientation_to_speeds(
     sigma: Float[ArrayLike, "..."] | None = None,
     symmetry: str | None = None,
 ) -> OrientationFit:
-    """The orientation in which the crystal's phase speeds along the specimen `directions` best match `speeds`.
+    """The orientation in which the phase speeds along the specimen `directions` best match `speeds`.
 
     Units are GPa, kg/m³ and km/s. `speeds` is (..., n, len(modes)), with NaN where a mode was not seen, or
-    (..., n) if `modes` is a single name. "vs1" is the faster shear wave. `sigma` is the standard uncertainty in
-    km/s and broadcasts against `speeds`. Directions in one plane leave two solutions: see `.alternative`.
+    (..., n) if `modes` is a single name. "vs1" is the faster shear wave. `sigma` is the standard uncertainty
+    in km/s and broadcasts against `speeds`. Directions in one plane leave a second solution, `.alternative`.
     """
     check_option("symmetry", symmetry, (None, *CLASSES))
     columns = _columns(modes)
@@ -118,7 +119,7 @@ def _fit_one(
         excess < _WRONG_UNIT
     ) & (excess > 1 / (4 * _WRONG_UNIT))
 
-    data = c, directions, scaled(measured)[0], measured.values
+    data = c, directions, measured.scaled()[0], measured.values
     misfit = partial(_misfit, columns)
     minima = _search(symmetry, columns, jax.lax.stop_gradient(data))
     return report(misfit, data, minima, c, measured, symmetry, sigma is not None), checks
@@ -139,11 +140,9 @@ def _search(symmetry: str | None, columns: tuple[int, ...], data: tuple[Array, .
     """Descend from starts everywhere, and then from starts around the best and around its mirror image."""
     c, directions, weights, _ = data
 
-    def gauss_newton(q: Array) -> tuple[Array, tuple[Array, Array]]:
+    def model(q: Array) -> tuple[Array, tuple[Array, Array]]:
         turned = rotate(c, Orientation(q))
-        residuals, linear = jax.linearize(lambda y: _residuals(columns, y, *data[1:]), turned)
-        jacobian = jax.vmap(linear)(rates(turned))
-        return jnp.sum(residuals**2) / 2, (matmul(jacobian, residuals), matmul(jacobian, jacobian.T))
+        return gauss_newton(*linearised(lambda y: _residuals(columns, y, *data[1:]), turned, rates(turned)))
 
     # A stiffness has a centre of symmetry, so its mirror image in a plane is a half turn about the normal.
     used = jnp.where(jnp.any(weights != 0, axis=1, keepdims=True), directions, 0)
@@ -159,9 +158,9 @@ def _search(symmetry: str | None, columns: tuple[int, ...], data: tuple[Array, .
     width = len(everywhere) if len(everywhere) * len(directions) <= _WAVES_AT_ONCE else width
 
     def one_round(begin: Array, _: None) -> tuple[Array, Minima]:
-        found = jax.lax.map(partial(descend, gauss_newton), begin.reshape(-1, width, 4))
+        found = jax.lax.map(partial(descend, model), begin.reshape(-1, width, 4))
         found = jax.tree.map(lambda field: jax.lax.collapse(field, 0, 2), found)
-        centres = quaternion.multiply(sides, lowest(found).wxyz)
+        centres = quaternion.multiply(sides, lowest_turn(found).point)
         return quaternion.multiply(centres[:, None], nudges[None]).reshape(-1, 4), found
 
     rounds = jax.lax.scan(one_round, everywhere, length=2)[1]

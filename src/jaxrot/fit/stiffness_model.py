@@ -7,7 +7,7 @@ from jaxtyping import Array
 
 from jaxrot.arrays import matmul
 from jaxrot.elasticity.symmetry import class_projector
-from jaxrot.fit.descent import Model
+from jaxrot.fit.newton import Model
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
 from jaxrot.theory.blocks import GENERATORS_21
