@@ -126,6 +126,7 @@ REFUSALS = [
     (BARE + BARE, {}, "line 7: .* the file has 12"),
     (table(0 * CRYSTAL), {}, "not all zero"),
     (table(1000 * OLIVINE, "\t", "{:,.0f}"), {}, "'192,000' may be a decimal mark or a digit group"),
+    (table(1000 * CRYSTAL, ";", "{:,.1f}"), {}, "line 1: '190,500.0' is not a finite number"),
     (BARE + "density 3,300", {}, "'3,300' may be a decimal mark or a digit group"),
     ("Compliance\n" + BARE, {}, "describes a compliance"),
     ("In 1/GPa\n" + BARE, {}, "describes a compliance"),

@@ -66,7 +66,8 @@ def _columns(text: TextFile, line: Line, names: list[str]) -> dict[str, int]:
 def _phase(text: TextFile, line: Line, delimiter: str) -> Phase:
     """The fields are "a;b;c", "alpha;beta;gamma", the name and the Laue group."""
     delimiter = "\t" if "\t" in line.text else delimiter
-    fields, cell = split(line.text, delimiter), []
+    fields = split(line.text, delimiter)
+    cell: list[float | None] = []
     while fields and len(cell) < 6:
         field = fields.pop(0)
         cell += [to_number(value.strip()) for value in field.split("," if field.count(",") == 2 else ";")]

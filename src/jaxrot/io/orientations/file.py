@@ -170,6 +170,6 @@ class OrientationFile:
 
 def _whole_numbers(rows: Rows, name: str, dtype: type) -> np.ndarray:
     values = rows.columns[name]
-    whole = values.astype(dtype)
+    whole: np.ndarray = values.astype(dtype)
     rows.refuse(whole != values, lambda i: f"the {name} is {values[i]:g}, which is not a usable whole number")
     return whole

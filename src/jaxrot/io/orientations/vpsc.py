@@ -45,8 +45,8 @@ def read(text: TextFile, step: int | None) -> Reader:
     layout = Layout.of(text, chosen.first_rows)
     if layout.width < 4:
         raise InputError(
-            f"{text.at(chosen.first_rows[0])}: the row has {layout.width} values, "
-            "but a VPSC texture has three angles and a weight"
+            f"{text.at(chosen.first_rows[0])}: a VPSC texture has three angles and a weight in each row, "
+            f"and this has {layout.width} of the 4"
         )
     names = {name: index for index, name in enumerate((*EULER, "weight"))}
     notes = [f"{path}: took the last of {total} steps; --step 1 takes the first"]

@@ -12,7 +12,7 @@ from jaxrot.io.lattice import frame_axes, normal_frame
 from jaxrot.io.records import Crystal
 from jaxrot.io.stiffness import json_file, matrix, msat, mtex_gpa, outcar, vpsc_sx
 from jaxrot.io.stiffness.stated import GPA_PER_UNIT, VOIGT_ORDER, Order, Stated, parse_order
-from jaxrot.io.text.file import TextFile
+from jaxrot.io.text.file import Line, TextFile
 
 _OTHER_SPELLINGS = {"aluminum": "aluminium"}
 _MAX_LINES = 2000
@@ -84,7 +84,7 @@ def _read(source: str, scheme: str | None) -> tuple[str, Stated]:
 def _read_text(text: TextFile) -> Stated:
     if outcar.recognise(text):
         return outcar.read(text)
-    lines = []
+    lines: list[Line] = []
     for line in text.header_lines():
         if len(lines) == _MAX_LINES or line.end > MAX_STIFFNESS_BYTES:
             raise InputError(f"{text.path} is past the limit of {_MAX_LINES:,} lines or 4 MB for a stiffness")

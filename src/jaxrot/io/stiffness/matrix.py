@@ -13,6 +13,7 @@ from jaxrot.io.text.file import Line, TextFile
 
 _COUNTING = (list("123456"), list("012345"))
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_DAMAGED_NUMBER = re.compile(r"[-(]?\d+[.,][\d.,]*\d[-)]?|-?\d+\s\d{3}[.,]\d+")
 _DENSITY = re.compile(
     r"""(?:density|\brho\b|ρ)(?:[ \t"=:,;()\[\]]|\b(?:in|is|of)\b|k?g\s?/\s?c?m\^?[3³])*"""
     r"(\d+(?:[.,]\d+)?(?:e[+-]?\d+)?)",
@@ -23,7 +24,8 @@ _OTHER_NOTATION = re.compile(r"mandel|kelvin.(?:notation|form|matrix|basis)", re
 
 
 def read(text: TextFile, lines: list[Line]) -> Stated:
-    order, rows, words = None, [], []
+    rows: list[Line] = []
+    order, words = None, []
     for line in lines:
         labels = _cells(line.text.lstrip("#% "))[-6:]
         if not rows and (order_of(labels) or labels in _COUNTING):
@@ -48,7 +50,7 @@ def read(text: TextFile, lines: list[Line]) -> Stated:
 def is_matrix_row(line: str, within: bool = False) -> bool:
     """Whether a line is numbers, perhaps labelled or damaged. `within` a matrix, one number is enough."""
     cells = _cells(line)
-    count = count_numbers(cells)
+    count = sum(to_number(cell) is not None or bool(_DAMAGED_NUMBER.fullmatch(cell)) for cell in cells)
     if is_comment(line) or count == 0:
         return False
     return within or count == len(cells) or count >= max(5, len(cells) / 2)

@@ -24,7 +24,8 @@ def recognise(text: TextFile) -> bool:
 
 def read(text: TextFile) -> Stated:
     block: list[Line] = []
-    masses, counts, volumes = [], [], []
+    volumes: list[float] = []
+    masses, counts = [], []
     lines = (line for line in text.lines() if line.text.strip(" \t-\r"))
     for line in lines:
         if _TITLE in line.text:
