@@ -1,4 +1,4 @@
-"""Piezoelectric and third-order elastic tensors beside mtex, and a sweep of angles about one axis."""
+"""Tensors of orders 3 and 6 beside mtex, a sweep about one axis, and the polynomial's loss of digits."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 import mtex
 import numpy as np
+from scipy.linalg import expm
 from timing import best_times, report
 
 import jaxrot
@@ -62,7 +63,22 @@ def sweep(count):
     )
 
 
+def lost_digits():
+    """The worst entry of the polynomial, for matrices with speeds 1, …, n and angles up to a half turn."""
+    rows, angles = [("Order", "float64", "float32")], np.linspace(0, np.pi, 25)
+    for n in (2, 4, 6, 8, 12):
+        frames = np.linalg.qr(rng.normal(size=(8, 1, 2 * n, 2 * n)))[0]
+        P = frames @ np.kron(np.diag(np.arange(1, n + 1)), [[0, -1], [1, 0]]) @ frames.mT
+        exact = expm(angles[:, None, None] * P)
+        found = [
+            jaxrot.theory.rotation_polynomial(to(P), to(angles), order=n) for to in (np.float64, np.float32)
+        ]
+        rows.append((n, *(f"{np.abs(Q - exact).max():.0e}" for Q in found)))
+    report(rows)
+
+
 if __name__ == "__main__":
     beside_mtex("piezo_d", (3, 6), order=3, count=10**6)
     beside_mtex("third_order", (56,), order=6, count=50_000)
     sweep(10**6)
+    lost_digits()

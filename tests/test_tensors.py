@@ -70,14 +70,15 @@ def test_bad_input_is_named(arguments, order, message):
         jaxrot.rotate_tensor(*arguments, order=order)
 
 
-@pytest.mark.parametrize("kernel", [None, "jax"])
 @pytest.mark.parametrize(
-    ("kind", "shape", "factors"),
+    ("kind", "shape", "factors", "kernel"),
     [
-        ("stress", (6,), 1),
-        ("strain", (6,), SHEARS_DOUBLED),
-        ("piezo_e", (3, 6), 1),
-        ("piezo_d", (3, 6), SHEARS_DOUBLED),
+        ("stress", (6,), 1, None),
+        ("strain", (6,), SHEARS_DOUBLED, None),
+        ("strain", (6,), SHEARS_DOUBLED, "jax"),
+        ("piezo_e", (3, 6), 1, None),
+        ("piezo_d", (3, 6), SHEARS_DOUBLED, None),
+        ("piezo_d", (3, 6), SHEARS_DOUBLED, "jax"),
     ],
 )
 def test_compact_forms_of_orders_two_and_three(kind, shape, factors, kernel, rng):

@@ -8,6 +8,7 @@ from oracles import COPPER, OLIVINE, full, matrix, orthorhombic, random_matrices
 import jaxrot
 from jaxrot import InputError, Orientation
 
+# Batches hold six tensors throughout, so that one compilation serves them all.
 CHAIN = ["isotropic", "hexagonal", "tetragonal", "orthorhombic", "monoclinic", "triclinic"]
 ENSTATITE = orthorhombic(225, 214, 178, 53, 72, 54, 78, 82, 76)
 ZINC = orthorhombic(165, 165, 62, 50, 50, 31, 40, 40, 67)
@@ -43,7 +44,8 @@ def test_percentages_are_browaeys_and_chevrots_in_any_frame(C, published, rng):
 @pytest.mark.parametrize("mineral", ["olivine", "enstatite"])
 def test_published_parts(mineral, real_data):
     answer = json.loads((real_data / "answers/browaeys_chevrot_2004.json").read_text())[mineral]
-    tensors, result = answer["published_tensors"], jaxrot.decompose(answer["published_tensors"]["ref"])
+    tensors = answer["published_tensors"]
+    result = jax.tree.map(lambda leaf: leaf[0], jaxrot.decompose([tensors["ref"]] * 6))
     for name in CHAIN[:4]:
         # The printed hexagonal part is a difference of rounded tensors.
         np.testing.assert_allclose(
@@ -99,21 +101,21 @@ def test_a_monoclinic_frame_bisects_the_two_sets_of_eigenvectors():
     contractions = np.einsum("ijkk->ij", full(C)), np.einsum("ikjk->ij", full(C))
     angle = np.mean([np.arctan(2 * t[0, 1] / (t[0, 0] - t[1, 1])) / 2 for t in contractions])
     np.testing.assert_allclose(
-        jaxrot.decompose(C).orientation.as_matrix(), matrix([0, 0, 1], angle), atol=1e-13
+        jaxrot.decompose([C] * 6).orientation.as_matrix()[0], matrix([0, 0, 1], angle), atol=1e-13
     )
 
 
 def test_a_given_frame_is_kept():
     frame = Orientation.from_axis_angle([0, 1, 0], np.pi / 2)
-    parts = jaxrot.decompose(OLIVINE, orientation=frame).parts
+    parts = jaxrot.decompose([OLIVINE] * 6, orientation=Orientation(np.tile(frame.wxyz, (6, 1)))).parts
     about_x = jaxrot.project(OLIVINE, "hexagonal", axis=[1, 0, 0])
-    np.testing.assert_allclose(parts["isotropic"] + parts["hexagonal"], about_x, atol=1e-11)
+    np.testing.assert_allclose(parts["isotropic"][0] + parts["hexagonal"][0], about_x, atol=1e-11)
 
 
 def test_gradient_follows_the_frame_and_is_finite_at_ties(rng):
     C, change = triclinic(rng), triclinic(rng)
     gradient = jax.jit(jax.grad(lambda C: jaxrot.decompose(C).percentages["hexagonal"]))
-    above, below = (jaxrot.decompose(C + h * change).percentages["hexagonal"] for h in (1e-6, -1e-6))
+    above, below = jaxrot.decompose([C + h * change for h in (1e-6, -1e-6)] * 3).percentages["hexagonal"][:2]
     np.testing.assert_allclose(np.sum(gradient(C) * change), (above - below) / 2e-6, rtol=1e-6)
     assert np.isfinite(gradient(COPPER)).all() and np.isfinite(gradient(ISOTROPIC)).all()
 
@@ -127,7 +129,7 @@ def test_float32_in_pascals(rng):
 
 def test_bad_input_is_named():
     with pytest.raises(InputError, match="the stiffness is zero"):
-        jaxrot.decompose(np.zeros((6, 6)))
+        jaxrot.decompose(np.zeros((6, 6, 6)))
     with pytest.raises(InputError, match="not symmetric"):
         jaxrot.decompose(np.triu(COPPER))
     with pytest.raises(InputError, match="must be an Orientation"):

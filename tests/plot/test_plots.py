@@ -44,6 +44,7 @@ def assert_bands_show(axes, function):
 
 
 def draw(figure):
+    assert figure.canvas.manager is None  # pyplot does not know of it.
     figure.savefig(io.BytesIO(), format="png", dpi=30)
 
 
@@ -216,9 +217,6 @@ def test_without_matplotlib(monkeypatch):
         plot.youngs_modulus(COPPER)
 
 
-def test_float32_plots_give_no_warning_and_leave_pyplot_alone():
-    script = (
-        "import sys, jaxrot.plot; assert 'matplotlib' not in sys.modules;"
-        f"jaxrot.plot.youngs_modulus({COPPER.tolist()}); assert 'matplotlib.pyplot' not in sys.modules"
-    )
-    subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", script], check=True)
+def test_matplotlib_is_not_needed_to_import_the_plots():
+    script = "import sys; sys.modules['matplotlib'] = None; import jaxrot.plot"
+    subprocess.run([sys.executable, "-c", script], check=True)

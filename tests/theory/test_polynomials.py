@@ -45,7 +45,7 @@ def test_digits_are_lost_as_the_order_grows(rng):
     def error(n):
         frame = np.linalg.qr(rng.normal(size=(2 * n, 2 * n)))[0]
         P = frame @ np.kron(np.diag(np.arange(1, n + 1)), [[0, -1], [1, 0]]) @ frame.T
-        Q = theory.rotation_polynomial(np.float32(P), 3.0, order=n, form="horner")
+        Q = theory.rotation_polynomial(np.float32(P), 3.0, order=n)
         assert Q.dtype == np.float32
         return np.abs(Q - expm(3 * P)).max()
 
