@@ -87,7 +87,7 @@ def stream(path, arrow):
 
 
 def speed(folder, rows=10**6):
-    """orix holds the whole file, so the two are compared on one that fits in memory."""
+    """orix holds the whole file, so it loads this one. The table of memory times a longer one."""
     path = folder / "map.ctf"
     write_ctf(path, rows)
     calls = {"jaxrot, NumPy alone": lambda: stream(path, arrow=False)}

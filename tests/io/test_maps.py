@@ -197,6 +197,21 @@ def test_each_mark_of_an_unindexed_ang_point(write, marked):
     assert found.skipped == {"unindexed": 12}
 
 
+def test_rows_that_count_phases_from_0_under_a_header_that_counts_from_1(write):
+    named = write("a.ang", ang(phase=[0, 1], header=ang_phase(1) + ang_phase(2)))
+    assert "number the header's phases from 0" in load(named).notes
+    nameless = write("a.ang", ang(phase=[0, 1], header=ang_phase(1, "") + ang_phase(2, "")))
+    with pytest.raises(InputError, match=r"line 11: .*number the header's phases from 0"):
+        load(nameless)
+
+
+def test_emsphinxs_marks_of_unindexed_points(write):
+    header, bunge = ang_phase(0, "") + ang_phase(1, ""), np.r_[[[0, 0, 0]], BUNGE[1:]]
+    found = load(write("a.ang", ang(bunge, [0, 255] + [0, 1] * 11, header, ci=[0] + [0.5] * 23)))
+    assert_same_rotations(found, MATRICES[2:])
+    assert found.phase.tolist() == [0, 1] * 11 and found.skipped == {"unindexed": 2}
+
+
 def test_a_hexagonal_grid_has_rows_of_two_lengths(write):
     grid = "# GRID: HexGrid\n# NCOLS_ODD: 4\n# NCOLS_EVEN: 3\n# NROWS: {}\n"
     assert "promises 25 points" in load(write("a.ang", ang(header=grid.format(7)))).notes

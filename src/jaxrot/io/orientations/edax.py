@@ -23,6 +23,8 @@ _LAUE_CLASS_OF = {name: name for name in LAUE_CLASSES} | {
     for code in codes.split()
 }
 _NO_POSITION = -1111111
+_FROM_ZERO = "If the rows count their phases from 0, as EMSphInx's do, number the header's phases from 0 too"
+_SKIPPED_ZERO = f"points of phase 0 were skipped as unindexed, though some have angles. {_FROM_ZERO}"
 
 
 def phase(name: str, symmetry: str, cell: Sequence[float | None]) -> Phase:
@@ -30,8 +32,9 @@ def phase(name: str, symmetry: str, cell: Sequence[float | None]) -> Phase:
 
 
 def reader(format: str, table: Table, phases: dict[int, Phase], **details: Any) -> Reader:
-    prepare = _preparer(table, phases)
-    return Reader(format, table, "radians", phases=phases, crystal_frame=FRAME, prepare=prepare, **details)
+    notes: list[str] = []
+    details |= {"phases": phases, "notes": notes, "prepare": _preparer(table, phases, notes)}
+    return Reader(format, table, "radians", crystal_frame=FRAME, **details)
 
 
 def marked(rows: Rows) -> np.ndarray:
@@ -43,10 +46,11 @@ def marked(rows: Rows) -> np.ndarray:
     return unindexed
 
 
-def _preparer(table: Table, phases: dict[int, Phase]) -> Callable[[Rows], np.ndarray]:
+def _preparer(table: Table, phases: dict[int, Phase], notes: list[str]) -> Callable[[Rows], np.ndarray]:
     """The step that finds the unindexed rows, and gives a lone phase the number that the header gives it."""
     lone = next(iter(phases), 1) if len(phases) <= 1 else None
     in_rows = None if lone is None else _number_in_rows(table, lone)
+    by_emsphinx = bool(phases) and not any(phase.name for phase in phases.values())  # It names no phase.
 
     def prepare(rows: Rows) -> np.ndarray:
         columns, unindexed = rows.columns, marked(rows)
@@ -54,18 +58,28 @@ def _preparer(table: Table, phases: dict[int, Phase]) -> Callable[[Rows], np.nda
         if "x" in columns and (nowhere := columns["x"] == _NO_POSITION).any():
             columns["x"] = np.where(nowhere, np.nan, columns["x"])
             unindexed |= nowhere
+        if by_emsphinx:  # Its marks for a pattern that failed, and for a pixel that has none.
+            unindexed |= (phase == 255) | (~_has_angles(rows) & (columns.get("ci") == 0))
         if in_rows == 0 and lone != 0:
             rows.refuse(
                 (phase != 0) & ~unindexed,
                 lambda i: f"the phase is {phase[i]:g}, but the earlier rows call the file's only phase 0",
             )
         elif in_rows or 0 not in phases:
-            unindexed |= phase == 0
+            if (zero := (phase == 0) & ~unindexed).any() and (doubtful := zero & _has_angles(rows)).any():
+                rows.refuse(doubtful & by_emsphinx, lambda i: f"a point of phase 0 has angles. {_FROM_ZERO}")
+                if _SKIPPED_ZERO not in notes:
+                    notes.append(_SKIPPED_ZERO)
+            unindexed |= zero
         if in_rows != lone:
             columns["phase"] = np.where(phase == in_rows, lone or 0, phase)
         return unindexed
 
     return prepare
+
+
+def _has_angles(rows: Rows) -> np.ndarray:
+    return np.logical_or.reduce([rows.columns[name] != 0 for name in EULER])
 
 
 def _number_in_rows(table: Table, declared: int) -> int:
@@ -76,6 +90,6 @@ def _number_in_rows(table: Table, declared: int) -> int:
         for number in (declared, 1):
             if (indexed & (phase == number)).any():
                 return number
-        if (indexed & np.any([rows.columns[name] != 0 for name in EULER], axis=0)).any():
+        if (indexed & _has_angles(rows)).any():
             return 0
     return 0
