@@ -50,3 +50,15 @@ def upright_error(fitted, true):
     half_turns = Rotation.create_group("D2").as_matrix()
     rotvecs = np.array([Rotation.from_matrix(fitted.mT @ true @ turn).as_rotvec() for turn in half_turns])
     return rotvecs[np.linalg.norm(rotvecs, axis=-1).argmin(axis=0), np.arange(len(true))]
+
+
+def symmetric_noise(rng, *shape):
+    """Each of the 21 independent entries has unit variance."""
+    noise = rng.normal(size=(*shape, 6, 6))
+    return np.triu(noise) + np.triu(noise, 1).mT
+
+
+def changed(array, index, value):
+    array = np.array(array, float)
+    array[index] = value
+    return array

@@ -95,6 +95,8 @@ def _on_each_device(run: Callable[..., Any], arrays: tuple[Array, ...], depth: i
     even = [axis for axis, size in enumerate(batch) if size % mesh.size == 0]
     if even and not mesh.explicit_axes:  # Only explicit mesh axes say in the type how an array is split.
         split[even[0]] = mesh.axis_names
+    if not any(split):
+        return run(*arrays)
     specs = tuple(
         jax.P(*(axes if size > 1 else None for axes, size in zip(split, array.shape, strict=False)))
         for array in arrays

@@ -107,11 +107,7 @@ def _fit_one(
         basis
     )
 
-    def misfit(x: Array, data: tuple) -> Array:
-        textures, weights, values = data
-        averages = textures.average(unpack(matmul(x, basis), VOIGT), scheme=scheme)
-        return (weights * (pack(averages, VOIGT) - values)).ravel()
-
+    misfit = partial(_misfit, symmetry, scheme)
     size = jax.lax.stop_gradient(jnp.max(jnp.abs(measured.values)))
     weights, signal = measured.scaled()
     data = textures, weights * size, measured.values / size
@@ -135,6 +131,12 @@ def _fit_one(
         free_combinations=free_count.astype(int),
         reduced_chi_squared=None if sigma is None else scatter * signal**2,
     ), checks
+
+
+def _misfit(symmetry: str, scheme: str, x: Array, data: tuple[TextureMoments, Array, Array]) -> Array:
+    textures, weights, values = data
+    crystal = unpack(matmul(x, jnp.asarray(_basis(symmetry), x.dtype)), VOIGT)
+    return (weights * (pack(textures.average(crystal, scheme=scheme), VOIGT) - values)).ravel()
 
 
 def _solve(misfit: _Misfit, starts: Array, data: Any) -> Minima:

@@ -59,7 +59,8 @@ class DampedNewton(optx.AbstractMinimiser):
             finite = jnp.isfinite(found.state.cost)
             return Minima(found.value, found.state.cost, finite & (found.result == optx.RESULTS.successful))
 
-        return jax.vmap(from_one)(starts)
+        # Inside `shard_map` a constant has no mesh in its type, and optimistix needs that of the steps.
+        return jax.vmap(from_one)(starts + 0)
 
     def init(
         self, fn: Any, y: Array, args: Any, options: Any, f_struct: Any, aux_struct: Any, tags: Any

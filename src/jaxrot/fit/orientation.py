@@ -18,7 +18,7 @@ from jaxrot.fit.stiffness_model import newton_model, part_in
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
 
-_STARTS = {"isotropic": 1, "cubic": 8, "hexagonal": 16, "tetragonal": 16, "trigonal": 24, "orthorhombic": 32}
+_STARTS = {"isotropic": 8, "cubic": 8, "hexagonal": 16, "tetragonal": 16, "trigonal": 24, "orthorhombic": 32}
 _STARTS |= {"monoclinic": 64, "triclinic": 128}
 
 
@@ -48,9 +48,10 @@ def fit_orientation(
 
 def starts(symmetry: str | None, factor: int = 1) -> np.ndarray:
     """(n, 4): an even cover of the orientations that this symmetry leaves distinct."""
-    if symmetry == "isotropic":
-        return np.eye(1, 4).repeat(factor, axis=0)
-    return spread(group_of(symmetry), factor * _STARTS[symmetry or "triclinic"])
+    count = factor * _STARTS[symmetry or "triclinic"]
+    return (
+        np.eye(1, 4).repeat(count, axis=0) if symmetry == "isotropic" else spread(group_of(symmetry), count)
+    )
 
 
 @partial(jax.jit, static_argnums=0)

@@ -28,7 +28,7 @@ MODES = ("vp", "vs1", "vs2")
 
 _MORE_STARTS = 2  # Shear speeds have kinks where they cross, and so more local minima than a stiffness has.
 _NEARBY = 0.15  # Radians.
-_WAVES_AT_ONCE = 2**15
+_WIDTH = 16  # Starts that descend together.
 _WRONG_UNIT = 5  # A factor in speed. Slips of unit give at least 31.
 
 
@@ -85,8 +85,7 @@ def _fit(
     symmetry: str | None, columns: tuple[int, ...], crystal: Array, density: Array, *tables: Array
 ) -> tuple:
     operands = (crystal, 2), (density, 0), *((table, 2) for table in tables)
-    work = len(starts(symmetry, _MORE_STARTS)) * tables[0].shape[-2] // 4
-    return each_item(partial(_fit_one, symmetry, columns), *operands, work=max(work, 1))
+    return each_item(partial(_fit_one, symmetry, columns), *operands, work=_WIDTH * tables[0].shape[-2] // 4)
 
 
 def _fit_one(
@@ -149,19 +148,23 @@ def _search(symmetry: str | None, columns: tuple[int, ...], data: tuple[Array, .
     normal = eigenpairs(matmul(used.T, used))[1][2]
     sides = jnp.stack([jnp.eye(4, dtype=c.dtype)[0], jnp.insert(normal, 0, 0)])
 
-    everywhere = jnp.asarray(starts(symmetry, _MORE_STARTS), c.dtype)
-    offsets = np.random.default_rng(0).normal(size=(len(everywhere) // 2, 3))
-    nudges = quaternion.from_rotvec(
-        jnp.asarray(offsets * np.linspace(0, _NEARBY, len(offsets))[:, None], c.dtype)
-    )
-    width = int(np.gcd(len(everywhere), 2 ** max(0, int(np.log2(_WAVES_AT_ONCE / len(directions))))))
-    width = len(everywhere) if len(everywhere) * len(directions) <= _WAVES_AT_ONCE else width
+    offsets = np.random.default_rng(0).normal(size=(_WIDTH // 2, 3))
+    offsets *= np.linspace(0, _NEARBY, len(offsets))[:, None]
+    nudges = quaternion.from_rotvec(jnp.asarray(offsets, c.dtype))
 
-    def one_round(begin: Array, _: None) -> tuple[Array, Minima]:
-        found = jax.lax.map(partial(descend, model), begin.reshape(-1, width, 4))
-        found = jax.tree.map(lambda field: jax.lax.collapse(field, 0, 2), found)
-        centres = quaternion.multiply(sides, lowest_turn(found).point)
-        return quaternion.multiply(centres[:, None], nudges[None]).reshape(-1, 4), found
+    # One loop runs both stages, so that the descent is compiled once. Its last row is the second stage.
+    everywhere = jnp.asarray(starts(symmetry, _MORE_STARTS), c.dtype).reshape(-1, _WIDTH, 4)
+    points = jnp.concatenate([everywhere, everywhere[:1]])
 
-    rounds = jax.lax.scan(one_round, everywhere, length=2)[1]
-    return jax.tree.map(lambda field: jax.lax.collapse(field, 0, 2), rounds)
+    def descend_row(row: Array, found: Minima) -> Minima:
+        centres = quaternion.multiply(sides, lowest_turn(_flat(found)).point)
+        nearby = quaternion.multiply(centres[:, None], nudges[None]).reshape(-1, 4)
+        new = descend(model, jnp.where(row < len(everywhere), points[row], nearby))
+        return jax.tree.map(lambda field, part: field.at[row].set(part), found, new)
+
+    unvisited = Minima(points, jnp.full_like(points[..., 0], jnp.inf), jnp.zeros(points.shape[:2], bool))
+    return _flat(jax.lax.fori_loop(0, len(points), descend_row, unvisited))
+
+
+def _flat(minima: Minima) -> Minima:
+    return Minima(*(jax.lax.collapse(field, 0, 2) for field in minima))

@@ -1,0 +1,83 @@
+import json
+
+import jax
+import numpy as np
+import pytest
+from oracles import COPPER, OLIVINE, full, random_matrices, rotated, triclinic
+
+import jaxrot
+from jaxrot import InputError, extremes
+
+DENSITY = 3000
+
+
+def reference(quantity, C, n, m):
+    """From the full tensors. `n` and `m` are (..., 3), and broadcast against C's leading axes."""
+    if quantity in ("vp", "vs1", "vs2", "splitting"):
+        christoffel = np.einsum("...ijkl,...j,...l->...ik", full(C), n, n, optimize=True)
+        slow, fast, p = np.moveaxis(np.sqrt(np.linalg.eigvalsh(christoffel) * 1000 / DENSITY), -1, 0)
+        return {"vp": p, "vs1": fast, "vs2": slow, "splitting": 200 * (fast - slow) / (fast + slow)}[quantity]
+    S = full(np.linalg.inv(C) / np.outer(*[[1, 1, 1, 2, 2, 2]] * 2))
+
+    def response(*vectors):
+        return np.einsum("...ijkl,...i,...j,...k,...l->...", S, *vectors, optimize=True)
+
+    if quantity == "linear_compressibility":
+        return np.einsum("...ijkk,...i,...j->...", S, n, n)
+    if quantity == "shear_modulus":
+        return 1 / (4 * response(n, m, n, m))
+    return (1 if quantity == "youngs_modulus" else -response(n, n, m, m)) / response(n, n, n, n)
+
+
+@pytest.mark.parametrize(
+    "quantity",
+    ["vs1", "splitting", "youngs_modulus", "linear_compressibility", "shear_modulus", "poisson_ratio"],
+)
+def test_extremes_are_reached_and_no_sample_passes_them(rng, quantity):
+    Q = random_matrices(rng, 5000)
+    C = np.concatenate([triclinic(rng, 4), rotated(np.stack([COPPER, OLIVINE]), Q[0])])
+    found = jax.tree.map(np.asarray, extremes(C, quantity, density=DENSITY))
+    np.testing.assert_allclose(
+        reference(quantity, C, found.min_direction, found.min_transverse), found.min, atol=1e-9
+    )
+    np.testing.assert_allclose(
+        reference(quantity, C, found.max_direction, found.max_transverse), found.max, atol=1e-9
+    )
+    samples = reference(quantity, C[:, None], Q[:, 0], Q[:, 1])
+    assert np.all(found.min <= samples.min(axis=1) + 1e-14) and np.all(
+        found.max >= samples.max(axis=1) - 1e-14
+    )
+    if quantity == "splitting":
+        assert found.min[-2:].max() < 1e-6  # The tip of a cone.
+
+
+def test_copper_and_the_gradient_of_its_fastest_speed():
+    def fastest(C):
+        found = extremes(C, "vp", density=DENSITY)
+        return found.max, found
+
+    gradient, found = jax.grad(fastest, has_aux=True)(COPPER)
+    slowest, fastest = np.sqrt(170 / 3), np.sqrt((170 + 2 * 120 + 4 * 75) / 9)
+    np.testing.assert_allclose([found.min, found.max], [slowest, fastest], rtol=1e-12)
+    np.testing.assert_allclose(np.abs(found.max_direction), 3**-0.5, atol=1e-6)
+    assert found.anisotropy == pytest.approx(200 * (fastest - slowest) / (fastest + slowest))
+    assert np.trace(gradient[3:, 3:]) == pytest.approx(4 / 9 / (2 * fastest))
+
+
+def test_the_p_speeds_of_mtexs_glaucophane_aggregate(real_data):
+    case = json.loads((real_data / "answers/mtex_blueschist.json").read_text())
+    chunks = list(jaxrot.io.open_orientations(real_data / "data" / case["file"], max_mad=1.3).chunks())
+    grains = jaxrot.Orientation.from_wxyz(np.concatenate([chunk.wxyz[chunk.phase == 1] for chunk in chunks]))
+    hill = jaxrot.average(case["C_GPa"]["glaucophane"], grains)
+    vp = extremes(hill, "vp", density=1000 * case["density"]["glaucophane"])
+    np.testing.assert_allclose(
+        [vp.min, vp.max], case["published"]["glaucophane_hill_vp_km_s"], atol=0.005, rtol=0
+    )
+    print(vp.min, vp.max)
+
+
+def test_bad_input():
+    with pytest.raises(InputError, match="need a density"):
+        extremes(OLIVINE, "vp")
+    with pytest.raises(InputError, match="unknown quantity"):
+        extremes(OLIVINE, "vs")

@@ -1,0 +1,107 @@
+import jax
+import numpy as np
+import pytest
+from fit.samples import DENSITY, changed, orientations, speeds_of, unit_directions, upright_error
+from oracles import COPPER, OLIVINE, matrix, random_matrices, relative_error, rotated
+
+from jaxrot import InputError, fit_orientation_to_speeds
+
+COUNT = 40  # One shape, so that tests share their compilation.
+SCATTERED = unit_directions(np.random.default_rng(2), 20)
+ALIGNED = np.broadcast_to(speeds_of(OLIVINE, SCATTERED), (COUNT, 20, 3))
+
+
+def fit_olivine(directions, speeds, density=DENSITY, crystal=OLIVINE, sigma=None):
+    sigma = 0.01 * speeds if sigma is None else sigma
+    return fit_orientation_to_speeds(
+        crystal, density, directions, speeds, sigma=sigma, symmetry="orthorhombic"
+    )
+
+
+def error_of(orientation, Q):
+    return upright_error(np.asarray(orientation.as_matrix()), Q)
+
+
+def test_exact_speeds_with_gaps(rng):
+    Q = orientations(rng, COUNT)
+    speeds = np.where(rng.random((COUNT, 20, 3)) < 0.7, speeds_of(rotated(OLIVINE, Q), SCATTERED), np.nan)
+    fit = fit_olivine(3 * SCATTERED, speeds)
+    assert fit.converged.all() and fit.determined.all() and fit.residual.max() < 1e-12
+    assert np.abs(error_of(fit.orientation, Q)).max() < 1e-10
+
+
+def test_standard_errors_match_the_scatter(rng):
+    Q = random_matrices(rng, COUNT)
+    true = speeds_of(rotated(OLIVINE, Q), SCATTERED)
+    fit = fit_olivine(SCATTERED, true * (1 + 0.01 * rng.normal(size=true.shape)))
+    assert 0.8 < np.std(error_of(fit.orientation, Q) / np.asarray(fit.standard_error)) < 1.2
+    assert np.mean(np.asarray(fit.reduced_chi_squared)) == pytest.approx(1, abs=0.1)
+    assert not fit.ambiguous.any()
+
+
+def test_a_platelet_gives_both_solutions(rng):
+    Q, normal = random_matrices(rng, COUNT), [1, 2, 3]
+    directions, mirrored = np.cross(SCATTERED, normal), matrix(normal, np.pi) @ Q
+    fit = fit_olivine(directions, speeds_of(rotated(OLIVINE, Q), directions))
+    assert fit.ambiguous.all()
+    for truth in (Q, mirrored):
+        errors = [np.abs(error_of(found, truth)).max(axis=1) for found in (fit.orientation, fit.alternative)]
+        assert np.minimum(*errors).max() < 1e-10
+
+
+def test_one_direction_leaves_the_turn_about_it_free(rng):
+    directions = np.broadcast_to(SCATTERED[0], (20, 3))
+    fit = fit_olivine(directions, speeds_of(rotated(OLIVINE, random_matrices(rng, COUNT)), directions))
+    assert not fit.determined.any()
+
+
+def test_one_mode_in_float32_and_its_gradient(rng):
+    truth = rotated(COPPER, matrix([1, 2, 3], 0.4))
+    speeds = np.float32(speeds_of(truth, SCATTERED)[:, 1])
+
+    @jax.jit
+    @lambda function: jax.value_and_grad(function, has_aux=True)
+    def component(speeds):
+        given = np.float32(COPPER), DENSITY, np.float32(SCATTERED), speeds
+        fit = fit_orientation_to_speeds(*given, modes="vs1", symmetry="cubic")
+        return fit.orientation.wxyz[1], fit
+
+    (_, fit), gradient = component(speeds)
+    assert fit.residual.dtype == np.float32 and fit.converged and fit.reduced_chi_squared is None
+    assert relative_error(rotated(COPPER, np.float64(fit.orientation.as_matrix())), truth, 2) < 1e-5
+
+    noisy, change = speeds + np.float32(0.02 * rng.normal(size=20)), np.float32(2e-3 * rng.normal(size=20))
+    (ahead, _), (behind, _), gradient = (
+        component(noisy + change)[0],
+        component(noisy - change)[0],
+        component(noisy)[1],
+    )
+    assert np.sum(gradient * change) == pytest.approx(float(ahead - behind) / 2, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("change", "problem"),
+    [
+        ({"density": None}, "need a density"),
+        ({"density": 0.0}, "density must be positive"),
+        ({"density": -3300.0}, "density must be positive"),
+        ({"density": 3.3}, "the units are"),
+        ({"speeds": 1000 * ALIGNED}, "the units are"),
+        ({"speeds": changed(ALIGNED, (2, slice(1, None)), np.nan)}, r"too few measurements.*index 2"),
+        ({"speeds": ALIGNED[:, :1], "directions": SCATTERED[:1]}, "too few measurements"),
+        ({"speeds": changed(ALIGNED, (0, 0, 0), 0)}, "speeds must be positive"),
+        ({"speeds": ALIGNED[..., :2]}, r"modes=.*must have shape \(..., 20, 3\)"),
+        ({"sigma": 0 * ALIGNED}, "sigma must be positive"),
+        ({"directions": changed(SCATTERED, 4, 0)}, "direction is zero"),
+        ({"crystal": changed(OLIVINE, (3, 3), -60)}, "not positive definite"),
+    ],
+)
+def test_bad_input(change, problem):
+    with pytest.raises(InputError, match=problem):
+        fit_olivine(**{"directions": SCATTERED, "speeds": ALIGNED} | change)
+
+
+@pytest.mark.parametrize(("modes", "problem"), [("vs", "unknown mode"), (("vp", "vp"), "none twice")])
+def test_bad_modes(modes, problem):
+    with pytest.raises(InputError, match=problem):
+        fit_orientation_to_speeds(OLIVINE, DENSITY, SCATTERED, ALIGNED[..., :2], modes=modes)
