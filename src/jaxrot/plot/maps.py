@@ -67,10 +67,10 @@ def modulus_map(
         )
 
     label = with_unit(f"Young's modulus along {direction_text(direction)}", unit)
-    lines = [f"Coloured: {_phase_names(orientation_file, present & compliances.keys())}"]
+    lines = [f"Coloured: phase {_phase_names(orientation_file, present & compliances.keys())}"]
     if present - compliances.keys():
         lines.append(
-            f"Grey, with no stiffness: {_phase_names(orientation_file, present - compliances.keys())}"
+            f"Grey, with no stiffness: phase {_phase_names(orientation_file, present - compliances.keys())}"
         )
     # Scanners write micrometres. A plain list, which states no crystal frame, states no unit either.
     _draw(figure, raster, label, lines, "µm" if orientation_file.crystal_frame else None)
