@@ -110,7 +110,9 @@ def class_projector(name: str) -> np.ndarray:
     # tensor has |k| ≤ 4, so any fold above 4 is a continuous one, and two such axes make it isotropic.
     moved = np.zeros((ELASTIC.size, ELASTIC.size))
     for axis, count in _AXES.get(name, [(_X, 6), (_Z, 6)]):
-        k, vectors = np.linalg.eigh(1j * np.tensordot(axis / np.linalg.norm(axis), GENERATORS_21, 1))
+        k, vectors = np.linalg.eigh(
+            1j * np.tensordot(np.array(axis) / np.linalg.norm(axis), GENERATORS_21, 1)
+        )
         lost = vectors[:, np.rint(k) % count != 0]
         moved += (lost @ lost.conj().T).real
     amounts, vectors = np.linalg.eigh(moved)
