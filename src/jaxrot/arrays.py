@@ -7,7 +7,7 @@ raises when it can see it.
 
 import warnings
 from collections.abc import Collection
-from functools import cache, partial
+from functools import cache, partial, reduce
 from typing import Any
 
 import jax
@@ -122,11 +122,21 @@ def require(ok: Any, problem: str, error: type[Exception] = InputError) -> None:
 @jax.jit
 def normalised(vectors: Array) -> tuple[Array, Array]:
     """Unit vectors along the last axis, and a mask. Zero and non-finite vectors give NaN."""
+    parts = unit_parts(components(vectors))
+    return jnp.concatenate(parts, axis=-1), jnp.isfinite(parts[0][..., 0])
+
+
+def components(vectors: Array) -> list[Array]:
+    """Each entry of the last axis, as (..., 1). XLA fuses arithmetic on these best."""
+    return jnp.split(vectors, vectors.shape[-1], axis=-1)
+
+
+def unit_parts(parts: list[Array]) -> list[Array]:
     # Dividing by the largest entry first keeps the squares from overflowing or vanishing.
-    largest = jax.lax.stop_gradient(jnp.max(jnp.abs(vectors), axis=-1, keepdims=True))
-    scaled = vectors / largest
-    unit = scaled / jnp.sqrt(jnp.sum(scaled**2, axis=-1, keepdims=True))
-    return unit, jnp.all(jnp.isfinite(unit), axis=-1)
+    largest = jax.lax.stop_gradient(reduce(jnp.maximum, map(jnp.abs, parts)))
+    scaled = [part / largest for part in parts]
+    length = jnp.sqrt(reduce(jnp.add, map(jnp.square, scaled)))
+    return [part / length for part in scaled]
 
 
 def unit_vectors(vectors: Array, name: str = "axis", size: int = 3) -> Array:

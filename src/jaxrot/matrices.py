@@ -19,17 +19,14 @@ def identity_like(matrix: Array) -> Array:
 @jax.jit
 def inverse(matrix: Array) -> Array:
     """Gauss-Jordan elimination. A matrix that is not positive definite gives NaN."""
-    size = matrix.shape[-1]
-    row, column = (jax.lax.broadcast_to_rank(index, matrix.ndim) for index in jnp.indices((size, size)))
-
-    def sweep(swept: Array, k: Array) -> tuple[Array, None]:
-        line = jax.lax.dynamic_slice_in_dim(swept, k, 1, axis=-2)
-        pivot = jax.lax.dynamic_slice_in_dim(line, k, 1, axis=-1)
-        line = jnp.where(column[..., :1, :] == k, -1, line)
-        rest = jnp.where((row == k) | (column == k), 0, swept)
-        return rest - line.mT * (line / jnp.where(pivot > 0, pivot, jnp.nan)), None
-
-    return -jax.lax.scan(sweep, matrix, jnp.arange(size))[0]
+    row, column = np.indices((1,) * (matrix.ndim - 2) + matrix.shape[-2:], sparse=True)[-2:]
+    for k in range(matrix.shape[-1]):
+        pivot = matrix[..., k : k + 1, k : k + 1]
+        line = jnp.where(column == k, -1, matrix[..., k : k + 1, :])
+        rest = jnp.where((row == k) | (column == k), 0, matrix)
+        # The barrier keeps XLA from repeating each step inside the next.
+        matrix = jax.lax.optimization_barrier(rest - line.mT * (line / jnp.where(pivot > 0, pivot, jnp.nan)))
+    return -matrix
 
 
 def is_positive_definite(matrix: Array) -> Array:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-CHUNK = 256
+CHUNK = 128
 
 
 def in_chunks(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tuple[Array, ...]:

@@ -41,14 +41,18 @@ def _vmap_rule(arrays: list[Array], axes: list[int | None], bins: int) -> tuple:
     return _moments.bind(*leading, bins=bins), 0
 
 
-def _turn_rule(d_wxyz: Array, wxyz: Array, weights: Array, *bin_of: Array, bins: int) -> Array:
-    spins = weights[..., None] * quaternion.angular_velocity(wxyz, d_wxyz)
-    about_each_axis = jax.vmap(lambda spin: moments(wxyz, spin, *bin_of, bins=bins), -1)(spins)
-    return einsum("amn,a...n->...m", monomials.spin_table().astype(wxyz.dtype), about_each_axis)
+def _jvp_rule(primals: tuple, tangents: tuple, bins: int) -> tuple[Array, Array]:
+    (wxyz, weights, *bin_of), (d_wxyz, d_weights, *_) = primals, tangents
 
+    def weighted_by(weights: Array) -> Array:
+        return moments(wxyz, weights, *bin_of, bins=bins)
 
-def _weight_rule(d_weights: Array, wxyz: Array, _: Array, *bin_of: Array, bins: int) -> Array:
-    return moments(wxyz, d_weights, *bin_of, bins=bins)
+    sums = weighted_by(weights)
+    change = jnp.zeros_like(sums) if isinstance(d_weights, ad.Zero) else weighted_by(d_weights)
+    if not isinstance(d_wxyz, ad.Zero):
+        spins = jax.vmap(weighted_by, -1)(weights[..., None] * quaternion.angular_velocity(wxyz, d_wxyz))
+        change += einsum("amn,a...n->...m", monomials.spin_table().astype(wxyz.dtype), spins)
+    return sums, change
 
 
 def _transpose_rule(cotangent: Any, wxyz: Array, _: Any, *bin_of: Array, bins: int) -> list:
@@ -62,7 +66,7 @@ def _on_cpu(*arrays: Array, bins: int) -> Array:
 
 
 batching.primitive_batchers[_moments] = _vmap_rule
-ad.defjvp(_moments, _turn_rule, _weight_rule, None)
+ad.primitive_jvps[_moments] = _jvp_rule
 ad.primitive_transposes[_moments] = _transpose_rule
 mlir.register_lowering(_moments, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
 mlir.register_lowering(_moments, mlir.lower_fun(partial(monomials.moments, chunk=2**20), multiple_results=False))

@@ -17,12 +17,14 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
 from jaxrot import quaternion
-from jaxrot.kernels import native, polynomial
+from jaxrot.arrays import components, normalised
+from jaxrot.kernels import native, polynomial, sharded
 from jaxrot.kernels.chunks import CHUNK, in_chunks
-from jaxrot.kernels.sharded import on_each_shard, varying_alike
 from jaxrot.notation import pack, unpack
 from jaxrot.spaces import Form
+from jaxrot.theory.blocks import generators_of
 
+_WORTH_UNROLLING = 2**16  # A smaller batch would not repay the longer compilation.
 _rotate = Primitive("jaxrot_rotate")
 _rotate.multiple_results = True
 
@@ -31,8 +33,8 @@ def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None, checked
     """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
     arrays = (entries, *turn)
     rank = max(array.ndim for array in arrays)
-    arrays = varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
-    if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK:
+    arrays = sharded.varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
+    if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK and not sharded.mesh_of(*arrays):
         return polynomial.rotate(*arrays, form=form, checked=checked)  # Plain JAX, which differentiates itself.
     result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
     return result, ok
@@ -82,13 +84,19 @@ def _jvp_rule(primals: tuple, tangents: tuple, *, form: Form, kernel: str | None
 
 
 def _angular_velocity(turn: list[Array], d_turn: list[Array]) -> Array:
-    q, dq = jax.jvp(polynomial.quaternion_of, turn, [ad.instantiate_zeros(tangent) for tangent in d_turn])
-    return quaternion.angular_velocity(q, dq)
+    d_turn = [ad.instantiate_zeros(tangent) for tangent in d_turn]
+    unit, d_unit = jax.jvp(lambda vector: normalised(vector)[0], turn[:1], d_turn[:1])
+    if len(turn) == 1:
+        return quaternion.angular_velocity(unit, d_unit)
+    # The barrier keeps XLA from taking the sines again for each use.
+    sine, cosine = jax.lax.optimization_barrier((jnp.sin(turn[1] / 2), jnp.cos(turn[1] / 2)))
+    return unit * d_turn[1] + 2 * sine * (cosine * d_unit + sine * jnp.cross(unit, d_unit))
 
 
 def _spin(entries: Array, velocity: Array, form: Form) -> Array:
-    c = pack(entries.reshape(entries.shape[:-1] + form.shape), form)
-    return unpack(polynomial.generator_product(velocity, c, form.space), form).reshape(entries.shape)
+    c = components(pack(entries.reshape(entries.shape[:-1] + form.shape), form))
+    rates = polynomial.add_product([0] * len(c), components(velocity), c, generators_of(form.space))
+    return unpack(jnp.concatenate(rates, axis=-1), form).reshape(entries.shape)
 
 
 def _transpose_rule(cotangents: tuple, entries: Any, *turn: Array, form: Form, kernel: str | None, **_: Any) -> list:
@@ -100,22 +108,27 @@ def _transpose_rule(cotangents: tuple, entries: Any, *turn: Array, form: Form, k
     return [jnp.sum(pulled, axis=shared, keepdims=True), *[None] * len(turn)]
 
 
-def _lower_for_cpu(context: Any, *operands: Any, form: Form, kernel: str | None, checked: bool) -> Any:
-    if kernel != "jax" and native.is_available():
-        function: Any = partial(native.rotate, form=form, checked=checked)
+def _lower(context: Any, *operands: Any, form: Form, kernel: str | None, checked: bool, cpu: bool) -> Any:
+    mask = context.avals_out[1]
+    function: Any = partial(polynomial.rotate, form=form, checked=checked)
+    if not cpu:
+        function = partial(function, variant=polynomial.unrolled if mask.size >= _WORTH_UNROLLING else polynomial.looped)
+    elif kernel != "jax" and native.is_available():
+        function = partial(native.rotate, form=form, checked=checked)
     else:
-        function = partial(in_chunks, partial(polynomial.rotate, form=form, checked=checked))
-    if getattr(context.module_context.axis_context, "num_devices", 1) > 1 and context.avals_out[1].size > 1:
-        function = partial(on_each_shard, function, masked=True)
+        function = partial(in_chunks, function)
+
+    axis_context = context.module_context.axis_context
+    if (mesh := sharded.mesh_of(mask)) and mesh.explicit_axes:
+        function = partial(sharded.on_stated_shards, function, mask)
+    elif cpu and mask.size > 1 and len(getattr(axis_context, "device_assignment", None) or ()) > 1:
+        function = partial(sharded.on_inferred_shards, function, mask)
     return mlir.lower_fun(function, multiple_results=True)(context, *operands)
-
-
-def _for_accelerators(*arrays: Array, form: Form, kernel: str | None, checked: bool) -> tuple[Array, Array]:
-    return polynomial.rotate(*arrays, form=form, checked=checked)
 
 
 batching.primitive_batchers[_rotate] = _vmap_rule
 ad.primitive_jvps[_rotate] = _jvp_rule
 ad.primitive_transposes[_rotate] = _transpose_rule
-mlir.register_lowering(_rotate, _lower_for_cpu, platform="cpu")
-mlir.register_lowering(_rotate, mlir.lower_fun(_for_accelerators, multiple_results=True))
+mlir.register_lowering(_rotate, partial(_lower, cpu=True), platform="cpu")
+mlir.register_lowering(_rotate, partial(_lower, cpu=False))
+sharded.lower_with_devices(_rotate)

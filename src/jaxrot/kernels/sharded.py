@@ -5,40 +5,59 @@ from functools import partial
 from typing import Any
 
 import jax
-import numpy as np
+from jax._src import dispatch
 from jax.experimental.custom_partitioning import custom_partitioning
 from jaxtyping import Array
 
 from jaxrot.kernels.sums import padded
 
 
-def on_each_shard(function: Callable[..., Any], *arrays: Array, masked: bool) -> Any:
-    """Call `function(*arrays)` on every device's own items. Without this XLA gathers the whole batch.
+def mesh_of(*arrays: Any) -> Any:
+    """The devices that these arrays, or types, are spread over. None for one device, and in `shard_map`."""
+    types = [array if isinstance(array, jax.core.ShapedArray) else jax.typeof(array) for array in arrays]
+    mesh = max((type.sharding.mesh for type in types), key=lambda mesh: mesh.size)
+    return mesh if mesh.size > 1 and not mesh.manual_axes else None
 
-    The arrays have equal rank and their leading axes broadcast. The function returns a row for each
-    item, followed by a mask if `masked`.
+
+def _split_like(batch: tuple[int, ...], spec: jax.P, shape: tuple[int, ...]) -> jax.P:
+    """An array is split as the batch is, except along the axes that it broadcasts."""
+    return jax.P(*(axes if size == whole else None for axes, size, whole in zip(spec, shape, batch, strict=False)))
+
+
+def on_stated_shards(function: Callable[..., Any], mask: Any, *arrays: Array) -> Any:
+    """Call `function(*arrays)` on each device's own items, where the result's type says how they are split.
+
+    The arrays have equal rank and their leading axes broadcast. The function returns rows and a `mask`.
     """
-    batch = np.broadcast_shapes(*(array.shape[:-1] for array in arrays))
+    mesh, spec = mask.sharding.mesh, mask.sharding.spec
+    specs = tuple(_split_like(mask.shape, spec, array.shape) for array in arrays)
+    split = [jax.sharding.reshard(x, jax.NamedSharding(mesh, own)) for x, own in zip(arrays, specs, strict=True)]
+    return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=spec, check_vma=False)(*split)
+
+
+def on_inferred_shards(function: Callable[..., Any], mask: Any, *arrays: Array) -> Any:
+    """The same, where XLA works out the split. Without this it gathers the whole batch on every device."""
+    batch = mask.shape
 
     def partition(mesh: Any, _: Any, results: Any) -> tuple:
-        spec = (*jax.tree.leaves(results)[0].sharding.spec, *[None] * len(batch))[: len(batch)]
+        def sharding(array: Any) -> jax.NamedSharding:
+            return jax.NamedSharding(mesh, _split_like(batch, results[0].sharding.spec, array.shape))
 
-        def sharding(shape: tuple[int, ...]) -> jax.NamedSharding:
-            split = (axes if size == whole else None for axes, size, whole in zip(spec, shape, batch, strict=False))
-            return jax.NamedSharding(mesh, jax.P(*split))
-
-        outputs = jax.tree.map(lambda result: sharding(result.shape), results)
-        return mesh, function, outputs, tuple(sharding(array.shape) for array in arrays)
+        return mesh, function, tuple(map(sharding, results)), tuple(map(sharding, arrays))
 
     def axes(shape: tuple[int, ...], name: str) -> str:
         sizes = enumerate(zip(shape, batch, strict=False))
-        return " ".join(f"b{k}" if size == whole else f"{name}_{k}" for k, (size, whole) in sizes)
+        return " ".join(f"b{k}" if size == whole else f"{name}n{k}" for k, (size, whole) in sizes)
 
-    operands = [f"{axes(array.shape, f'x{i}')} x{i}" for i, array in enumerate(arrays)]
-    results = [f"{axes(batch, '')} y", *[axes(batch, "")] * masked]
-    partitioned = custom_partitioning(lambda *local: function(*local))
-    partitioned.def_partition(partition, sharding_rule=f"{', '.join(operands)} -> {', '.join(results)}")
+    operands = ", ".join(f"{axes(array.shape, f'x{i}')} x{i}" for i, array in enumerate(arrays))
+    partitioned = custom_partitioning(lambda *local: jax.jit(function)(*local))
+    partitioned.def_partition(partition, sharding_rule=f"{operands} -> {axes(batch, '')} y, {axes(batch, '')}")
     return partitioned(*arrays)
+
+
+def lower_with_devices(primitive: Any) -> None:
+    """`custom_partitioning` inside a lowering rule needs the device list. JAX has no public switch for it."""
+    getattr(dispatch, "prim_requires_devices_during_lowering", set()).add(primitive)
 
 
 def varying_alike(arrays: list[Array]) -> list[Array]:
@@ -58,8 +77,8 @@ def summed_over_shards(
 
     If they lie on several devices, each sums its own share, and only the results travel.
     """
-    mesh = max((jax.typeof(array).sharding.mesh for array in (wxyz, weights)), key=lambda mesh: mesh.size)
-    if mesh.size <= 1 or mesh.manual_axes:
+    mesh = mesh_of(wxyz, weights)
+    if mesh is None:
         return function(shared, wxyz, weights, *labels)
     split = jax.P(*[None] * (weights.ndim - 1), mesh.axis_names)
 
