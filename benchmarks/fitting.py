@@ -1,9 +1,9 @@
 """Orientation fits against SciPy's `least_squares` from the same starts, and their memory as the batch grows.
 
-    python benchmarks/fitting.py [speed] [memory]
+    python benchmarks/fitting.py [CLASS]... [memory]
 
-SciPy gets its fastest method, MINPACK's Levenberg-Marquardt, on a 6×6 NumPy rotation. It is timed on a sample of
-the fits, with finite differences (its default) and with a hand-written Jacobian.
+SciPy gets its fastest method, MINPACK's Levenberg-Marquardt, on a 6×6 NumPy rotation. It is timed on a
+sample of the fits, with finite differences (its default) and with a hand-written Jacobian.
 """
 
 import sys
@@ -55,13 +55,11 @@ def scipy_fit(crystal, measured, frames, with_jacobian):
     return min(np.sqrt(2 * least_squares(residuals, np.zeros(3), args=(Q,), **options).cost) for Q in frames)
 
 
-def speed():
+def speed(symmetries):
     rows = [
         ["crystal", "starts", "jaxrot µs", "solved", "SciPy µs", "ratio", "with Jacobian", "ratio", "solved"]
     ]
-    for symmetry in ("cubic", "orthorhombic", "triclinic"):
-        rows.append(_compare(symmetry))
-    report(rows)
+    report([*rows, *map(_compare, symmetries)])
 
 
 def _compare(symmetry):
@@ -106,5 +104,8 @@ def memory():
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("speed", "memory"):
-        {"speed": speed, "memory": memory}[name]()
+    chosen = sys.argv[1:] or ["cubic", "orthorhombic", "triclinic", "memory"]
+    if symmetries := [name for name in chosen if name != "memory"]:
+        speed(symmetries)
+    if "memory" in chosen:
+        memory()

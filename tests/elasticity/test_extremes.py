@@ -73,7 +73,6 @@ def test_the_p_speeds_of_mtexs_glaucophane_aggregate(real_data):
     np.testing.assert_allclose(
         [vp.min, vp.max], case["published"]["glaucophane_hill_vp_km_s"], atol=0.005, rtol=0
     )
-    print(vp.min, vp.max)
 
 
 def test_bad_input():

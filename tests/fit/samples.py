@@ -46,7 +46,7 @@ def speeds_of(C, directions, density=DENSITY):
 
 
 def upright_error(fitted, true):
-    """The smallest rotation vector, in the crystal's axes, between two orientations of an orthorhombic crystal."""
+    """The smallest rotation vector, in the crystal's axes, between two orthorhombic orientations."""
     half_turns = Rotation.create_group("D2").as_matrix()
     rotvecs = np.array([Rotation.from_matrix(fitted.mT @ true @ turn).as_rotvec() for turn in half_turns])
     return rotvecs[np.linalg.norm(rotvecs, axis=-1).argmin(axis=0), np.arange(len(true))]

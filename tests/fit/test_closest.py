@@ -38,6 +38,13 @@ def test_no_random_frame_is_closer(rng, symmetry):
     assert np.all(found.distance <= searched)
 
 
+@pytest.mark.parametrize("symmetry", ["hexagonal", "orthorhombic"])
+def test_the_nearest_tensor_turns_with_the_input_to_full_precision(rng, symmetry):
+    for C, Q in zip(triclinic(rng, 10, COUNT), random_matrices(rng, 10), strict=True):
+        expected = rotated(closest_symmetry(C, symmetry).stiffness, Q)
+        assert relative_error(closest_symmetry(rotated(C, Q), symmetry).stiffness, expected, 2) < 1e-10
+
+
 def test_the_hexagonal_axis_is_found_though_both_contractions_are_isotropic(rng):
     C = np.array(jaxrot.project(COPPER, "hexagonal"))
     np.testing.assert_allclose(np.einsum("ikjk->ij", full(C)), 320 * np.eye(3), atol=1e-10)
@@ -55,6 +62,7 @@ def test_the_hexagonal_fit_is_the_fibre_average_and_its_frame_serves_the_decompo
     assert np.abs(rotated(C, Q.mT)[:, OLIVINE == 0]).max() < 1e-9
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_gradients_match_differences(rng):
     C, change = triclinic(rng, COUNT), symmetric_noise(rng, COUNT)
 

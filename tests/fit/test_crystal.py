@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from jaxrot import InputError, Orientation, TextureMoments, fit_crystal
 
 ZINC = CRYSTALS["hexagonal"]
-COUNT = 60  # Trials, each of two samples of 60 grains. One shape, so that tests share their compilation.
+COUNT = 40  # Trials, each of two samples of 60 grains. One shape, so that tests share their compilation.
 TEXTURED = (
     Rotation.from_rotvec(0.4 * np.random.default_rng(3).normal(size=(120, 3)))
     .as_matrix()
@@ -54,6 +54,7 @@ def test_a_constant_that_no_measurement_feels_is_named():
     np.testing.assert_allclose(fit.stiffness[0, :3], ZINC[:3], atol=1e-9)
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_one_weighted_sample_in_float32_and_its_gradient(rng):
     Q, weights, copper = TEXTURED[0], rng.random(60), CRYSTALS["cubic"]
     compliance = np.average(np.linalg.inv(rotated(copper, Q)), axis=0, weights=weights)

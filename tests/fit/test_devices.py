@@ -45,6 +45,7 @@ def test_working_memory_does_not_grow_with_the_batch():
 SHARDED = f"""
 import jax, numpy as np
 jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_disable_most_optimizations", True)
 import jaxrot
 
 C = np.float32({COPPER.tolist()})

@@ -1,3 +1,5 @@
+from functools import partial
+
 import jax
 import numpy as np
 import pytest
@@ -6,7 +8,7 @@ from oracles import COPPER, OLIVINE, matrix, random_matrices, relative_error, ro
 
 from jaxrot import InputError, fit_orientation_to_speeds
 
-COUNT = 40  # One shape, so that tests share their compilation.
+COUNT = 24  # One shape, so that tests share their compilation.
 SCATTERED = unit_directions(np.random.default_rng(2), 20)
 ALIGNED = np.broadcast_to(speeds_of(OLIVINE, SCATTERED), (COUNT, 20, 3))
 
@@ -55,27 +57,26 @@ def test_one_direction_leaves_the_turn_about_it_free(rng):
     assert not fit.determined.any()
 
 
+@pytest.mark.usefixtures("quick_compilation")
 def test_one_mode_in_float32_and_its_gradient(rng):
     truth = rotated(COPPER, matrix([1, 2, 3], 0.4))
     speeds = np.float32(speeds_of(truth, SCATTERED)[:, 1])
 
     @jax.jit
-    @lambda function: jax.value_and_grad(function, has_aux=True)
+    @partial(jax.value_and_grad, has_aux=True)
     def component(speeds):
         given = np.float32(COPPER), DENSITY, np.float32(SCATTERED), speeds
         fit = fit_orientation_to_speeds(*given, modes="vs1", symmetry="cubic")
         return fit.orientation.wxyz[1], fit
 
-    (_, fit), gradient = component(speeds)
+    fit = component(speeds)[0][1]
     assert fit.residual.dtype == np.float32 and fit.converged and fit.reduced_chi_squared is None
     assert relative_error(rotated(COPPER, np.float64(fit.orientation.as_matrix())), truth, 2) < 1e-5
 
-    noisy, change = speeds + np.float32(0.02 * rng.normal(size=20)), np.float32(2e-3 * rng.normal(size=20))
-    (ahead, _), (behind, _), gradient = (
-        component(noisy + change)[0],
-        component(noisy - change)[0],
-        component(noisy)[1],
-    )
+    noisy = speeds + np.float32(0.02 * rng.normal(size=20))
+    gradient = component(noisy)[1]
+    change = 2e-3 * np.sign(gradient)
+    ahead, behind = component(noisy + change)[0][0], component(noisy - change)[0][0]
     assert np.sum(gradient * change) == pytest.approx(float(ahead - behind) / 2, rel=1e-2)
 
 

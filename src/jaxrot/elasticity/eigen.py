@@ -47,7 +47,7 @@ def _ordered(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 @modes.defjvp
-def _modes_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple[Array, Array], ...]:
+def _modes_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple:
     values, vectors = modes(*primals)
     change = _product(vectors, _product(*tangents, vectors.T))
     tied = _ties(values)

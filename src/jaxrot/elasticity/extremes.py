@@ -61,7 +61,7 @@ def extremes(
     """
     check_option("quantity", quantity, [*_SPEEDS, *_OF_ONE_DIRECTION, *_OF_TWO_DIRECTIONS])
     if quantity not in _SPEEDS:
-        return _extremes(moduli.compliance_of(stable_mandel(*as_real(C))), quantity)
+        return _extremes(moduli.compliance_of(stable_mandel(as_real(C)[0])), quantity)
     C, density = as_real(C, waves.given_density(density))
     broadcast_batches(C=batch_shape(C, (6, 6), "the stiffness"), density=density.shape)
     return _extremes(waves.specific_stiffness(C, density), quantity)
@@ -118,7 +118,7 @@ def _summit(height: Callable[[Array], Array], dtype: np.dtype) -> Array:
 
 
 def _climb(height: Callable[[Array], Array], top: Array, n: Array) -> tuple[Array, Array]:
-    def step(state: tuple[Array, ...]) -> tuple[Array, ...]:
+    def step(state: tuple) -> tuple:
         top, n, radius, count = state
         angles = count * GOLDEN_ANGLE + jnp.arange(_RING, dtype=n.dtype) * (2 * np.pi / _RING)
         ring = n[None] + radius * matmul(jnp.stack([jnp.cos(angles), jnp.sin(angles)], 1), perpendiculars(n))

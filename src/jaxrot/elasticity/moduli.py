@@ -62,7 +62,7 @@ def poisson_ratio(
 
 def isotropic_moduli(C: Float[ArrayLike, "... 6 6"]) -> IsotropicModuli:
     """The Voigt, Reuss and Hill values of K and G, and the universal anisotropy index."""
-    return _isotropic_moduli(stable_mandel(*as_real(C)))
+    return _isotropic_moduli(stable_mandel(as_real(C)[0]))
 
 
 @jax.jit

@@ -40,9 +40,13 @@ def checked(result: Any, checks: Checks) -> Any:
     return result
 
 
+def passed(checks: Checks) -> Array:
+    return jnp.all(jnp.stack(list(checks.values())))
+
+
 def _masked(fit: Callable[..., tuple[Any, Checks]], *item: Array) -> tuple[Any, Checks]:
     result, checks = fit(*item)
-    ok = jnp.all(jnp.stack(list(checks.values())))
+    ok = passed(checks)
 
     def masked(leaf: Array) -> Array:
         is_real = jnp.issubdtype(leaf.dtype, jnp.floating)

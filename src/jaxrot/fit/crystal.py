@@ -11,10 +11,10 @@ import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, matmul
+from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, matmul, nan_unless
 from jaxrot.elasticity.symmetry import CLASSES, class_projector
 from jaxrot.errors import InputError
-from jaxrot.fit.batch import Checks, checked, each_item
+from jaxrot.fit.batch import Checks, checked, each_item, passed
 from jaxrot.fit.inputs import VOIGT, read_measured, sigma_matrix
 from jaxrot.fit.newton import DampedNewton, Minima, gauss_newton, linearised, lowest, norm, root
 from jaxrot.notation import pack, unpack
@@ -31,7 +31,7 @@ _Misfit = Callable[[Array, Any], Array]
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, eq=False)
 class CrystalFit:
-    """The crystal's Voigt stiffness in the standard frame of its class, and how far to trust each constant."""
+    """The crystal's Voigt stiffness in its class's standard frame, and how far to trust each constant."""
 
     stiffness: Float[Array, "... 6 6"]
     residual: Float[Array, "..."]
@@ -103,21 +103,22 @@ def _fit_one(
     checks = jax.tree.map(jnp.all, checks)
     basis = jnp.asarray(_basis(symmetry), C.dtype)
     checks["a texture is empty, or its weights sum to zero"] = jnp.all(textures.weight > 0)
-    checks[f"too few measurements: a {symmetry} crystal has {len(basis)} constants"] = measured.count >= len(
+    checks[f"too few measurements: a {symmetry} crystal has {len(basis)} constants"] = measured.size >= len(
         basis
     )
 
     misfit = partial(_misfit, symmetry, scheme)
     size = jax.lax.stop_gradient(jnp.max(jnp.abs(measured.values)))
     weights, signal = measured.scaled()
-    data = textures, weights * size, measured.values / size
+    # NaN ends the search at once.
+    data = textures, nan_unless(passed(checks), weights * size), measured.values / size
     x, _, converged = _solve(misfit, jnp.asarray(_starts(symmetry), C.dtype), jax.lax.stop_gradient(data))
     x = _at_minimum(misfit, x, data)
 
     residuals, rates = _linearised(misfit, x, data)
     response, free = _response_and_free(rates)
     free_count = jnp.round(jnp.trace(free))
-    scatter = jnp.sum(residuals**2) / (measured.count - len(basis) + free_count)
+    scatter = jnp.sum(residuals**2) / (measured.size - len(basis) + free_count)
     deviation = root(scatter) if sigma is None else 1 / signal
     is_free = unpack(norm(matmul(basis.T, free)), VOIGT) > jnp.finfo(x.dtype).eps ** 0.375
     error = jnp.where(is_free, jnp.inf, size * deviation * unpack(norm(matmul(basis.T, response)), VOIGT))
@@ -145,7 +146,7 @@ def _solve(misfit: _Misfit, starts: Array, data: Any) -> Minima:
     def model(x: Array) -> tuple[Array, tuple[Array, Array]]:
         return gauss_newton(*_linearised(misfit, x, data))
 
-    minima = DampedNewton(jnp.add, _damped_solve).minima(model, starts, _MOST_STEPS)
+    minima = DampedNewton(move=jnp.add, solve=_damped_solve).minima(model, starts, _MOST_STEPS)
     return lowest(minima, jnp.zeros_like(minima.cost))
 
 

@@ -24,7 +24,7 @@ _MOST_STEPS = 60
 
 def descend(model: Model, starts: Array) -> Minima:
     """From each starting quaternion. The model's derivatives are in a turn about the fixed axes."""
-    return DampedNewton(_turn, _damped_solve).minima(model, starts, _MOST_STEPS)
+    return DampedNewton(move=_turn, solve=_damped_solve).minima(model, starts, _MOST_STEPS)
 
 
 def lowest_turn(minima: Minima) -> Minima:
@@ -90,6 +90,6 @@ def _at_minimum_jvp(misfit: Misfit, primals: tuple, tangents: tuple) -> tuple[Ar
     (value, _), linear = jax.linearize(jax.value_and_grad(cost), at_rest, data)
     still = jax.tree.map(jnp.zeros_like, data)
     hessian = jax.vmap(lambda axis: linear(axis, still)[1])(jnp.eye(3, dtype=q.dtype))
-    inverse, _ = inverse_and_null(hessian, 256 * rounding(jax.lax.stop_gradient(value)))
+    inverse, _ = inverse_and_null(hessian, 64 * rounding(jax.lax.stop_gradient(value)))
     rotvec = -matmul(inverse, linear(at_rest, tangents[1])[1])
     return q, quaternion.multiply(q, jnp.concatenate([at_rest[:1], rotvec / 2]))

@@ -27,14 +27,15 @@ class Measurement(NamedTuple):
     weights: Array
 
     @property
-    def count(self) -> Array:
+    def size(self) -> Array:
+        """How many values were measured."""
         return jnp.sum(self.weights != 0).astype(self.values.dtype)
 
     def scaled(self) -> tuple[Array, Array]:
         """Weights that give the values norm one, and the norm that they had."""
         weighted = (self.weights * self.values).ravel()
-        size = jnp.sum(weighted * normalised(weighted)[0])
-        return self.weights / size, size
+        norm = jnp.sum(weighted * normalised(weighted)[0])
+        return self.weights / norm, norm
 
 
 def read_crystal(C: Array, name: str, symmetry: str | None = None) -> tuple[Array, Checks]:

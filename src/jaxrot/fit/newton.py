@@ -4,6 +4,7 @@ Residuals are scaled so that the data have norm one, which fixes the size of the
 """
 
 from collections.abc import Callable
+from dataclasses import field
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -43,8 +44,8 @@ class DampedNewton(optx.AbstractMinimiser):
     their steps, which rotations do not allow, and they call LAPACK once for each small system.
     """
 
-    move: Callable[[Array, Array], Array]
-    solve: Callable[[Array, Array, Array], Array]
+    move: Callable[[Array, Array], Array] = field(kw_only=True)
+    solve: Callable[[Array, Array, Array], Array] = field(kw_only=True)
     rtol: float = 0.0  # The interface asks for these three.
     atol: float = 0.0
     norm: Callable = optx.two_norm
@@ -79,9 +80,9 @@ class DampedNewton(optx.AbstractMinimiser):
         longer, shorter = jnp.minimum(4 * state.radius, _LONGEST_STEP), jnp.fmin(state.radius, norm(step)) / 2
         radius = jnp.where(gained >= promised / 4, longer, shorter)
         settled = jnp.isfinite(state.cost) & (jnp.abs(promised) <= noise)
-        keep = partial(jnp.where, gained >= -noise)
-        y, *model = jax.tree.map(keep, (trial, cost, gradient, hessian), (y, *state[:3]))
-        return y, _State(*model, radius, settled | ~jnp.isfinite(model[0])), (gradient, hessian)
+        keep: Callable = partial(jnp.where, gained >= -noise)
+        y, cost, gradient, hessian = map(keep, (trial, cost, gradient, hessian), (y, *state[:3]))
+        return y, _State(cost, gradient, hessian, radius, settled | ~jnp.isfinite(cost)), (gradient, hessian)
 
     def terminate(self, fn: Any, y: Array, args: Any, options: Any, state: _State, tags: Any) -> tuple:
         return state.done, optx.RESULTS.successful
@@ -92,20 +93,20 @@ class DampedNewton(optx.AbstractMinimiser):
 
 def rounding(cost: Array) -> Array:
     """How far rounding can move a cost."""
-    error = 8 * jnp.finfo(cost.dtype).eps
+    error = 32 * jnp.finfo(cost.dtype).eps
     return error * (jnp.sqrt(2 * cost) + error)
 
 
 def ties(cost: Array, least: Array) -> Array:
     """Whether a cost is no higher than the least, but for rounding."""
-    return cost <= least + 16 * rounding(least)
+    return cost <= least + 4 * rounding(least)
 
 
 def lowest(minima: Minima, liking: Array) -> Minima:
     """Of the minima that tie for the least cost, the best liked that converged. Likings run from 0 to 1."""
     tied = ties(minima.cost, jnp.min(minima.cost))
     best = jnp.argmax(jnp.where(tied, jnp.where(minima.converged, liking + 2, liking), -1))
-    return Minima(*(field[best] for field in minima))
+    return Minima(*(part[best] for part in minima))
 
 
 def linearised(function: Callable[[Array], Array], point: Array, tangents: Array) -> tuple[Array, Array]:

@@ -64,7 +64,7 @@ def _fit_one(
 ) -> tuple[OrientationFit, Checks]:
     c, checks = read_crystal(crystal, "the crystal's stiffness", symmetry)
     measured, more = read_measured(C, sigma)
-    checks |= more | {TOO_FEW: measured.count >= FEWEST}
+    checks |= more | {TOO_FEW: measured.size >= FEWEST}
 
     # The isotropic part does not turn, and leaving it out keeps the digits of a weak anisotropy.
     size = jax.lax.stop_gradient(jnp.max(c))

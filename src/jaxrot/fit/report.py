@@ -72,7 +72,7 @@ def report(
     residuals, jacobian = linearised(lambda rotvec: misfit(turned(q, rotvec), data), 0 * axes[0], axes)
     inverse, free = inverse_and_null(matmul(jacobian, jacobian.T), (256 * jnp.finfo(q.dtype).eps) ** 2)
 
-    scatter = jnp.sum(residuals**2) / (measured.count - 3)
+    scatter = jnp.sum(residuals**2) / (measured.size - 3)
     variance = measured.scaled()[1] ** -2 if has_sigma else scatter
     covariance = variance * inverse
     error = jnp.where(jnp.diag(free) > 1e-4, jnp.inf, root(jnp.diag(covariance)))

@@ -9,12 +9,20 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, matmul, normalised
+from jaxrot.arrays import (
+    as_real,
+    batch_shape,
+    broadcast_batches,
+    check_option,
+    matmul,
+    nan_unless,
+    normalised,
+)
 from jaxrot.elasticity.eigen import modes as eigenpairs
 from jaxrot.elasticity.symmetry import CLASSES
 from jaxrot.elasticity.waves import BAD_DENSITY, KM_PER_S_SQUARED, given_density, phase_speeds
 from jaxrot.errors import InputError
-from jaxrot.fit.batch import Checks, checked, each_item
+from jaxrot.fit.batch import Checks, checked, each_item, passed
 from jaxrot.fit.descent import descend, lowest_turn
 from jaxrot.fit.inputs import BAD_SIGMA, Measurement, read_crystal
 from jaxrot.fit.newton import Minima, gauss_newton, linearised
@@ -113,12 +121,13 @@ def _fit_one(
         ~known | (jnp.isfinite(speeds) & (speeds > 0))
     )
     checks[BAD_SIGMA] = jnp.all(jnp.isfinite(errors) & (errors > 0))
-    checks[TOO_FEW] = measured.count >= FEWEST
+    checks[TOO_FEW] = measured.size >= FEWEST
     checks["the speeds are far from any that this crystal has: the units are km/s, GPa and kg/m³"] = (
         excess < _WRONG_UNIT
     ) & (excess > 1 / (4 * _WRONG_UNIT))
 
-    data = c, directions, measured.scaled()[0], measured.values
+    # NaN ends the search at once.
+    data = c, directions, nan_unless(passed(checks), measured.scaled()[0]), measured.values
     misfit = partial(_misfit, columns)
     minima = _search(symmetry, columns, jax.lax.stop_gradient(data))
     return report(misfit, data, minima, c, measured, symmetry, sigma is not None), checks
