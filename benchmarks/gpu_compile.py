@@ -72,7 +72,9 @@ def spilled_bytes(folder):
     """What NVIDIA's assembler says that it stores outside the registers, for each thread."""
     ptxas = Path(find_spec("nvidia.cuda_nvcc").submodule_search_locations[0]) / "bin" / "ptxas"
     logs = [
-        subprocess.run([ptxas, "-v", "-arch=sm_80", ptx, "-o", f"{ptx}.bin"], capture_output=True, text=True, check=True).stderr
+        subprocess.run(
+            [ptxas, "-v", "-arch=sm_80", ptx, "-o", f"{ptx}.bin"], capture_output=True, text=True, check=True
+        ).stderr
         for ptx in Path(folder).glob("*.ptx")
     ]
     spills = re.findall(r"(\d+) bytes spill stores", "".join(logs))
@@ -106,7 +108,16 @@ def examine(function, shapes, dtype):
 
 
 if __name__ == "__main__":
-    heading = ("kernels", "bytes/item", "minimum", "temporary MB", "output MB", "spilled B", "TF32", "compile s")
+    heading = (
+        "kernels",
+        "bytes/item",
+        "minimum",
+        "temporary MB",
+        "output MB",
+        "spilled B",
+        "TF32",
+        "compile s",
+    )
     rows = [("A100, 2²⁰ items", *heading)]
     for case, (function, shapes) in CASES.items():
         for dtype in (jnp.float32, jnp.float64):

@@ -94,7 +94,12 @@ def growth():
             seconds = float(subprocess.run(command(count, many, kernel), capture_output=True).stderr)
             used = peak_memory(command(count, many, kernel))[1] - start_up
             needed = 8 * count * (4 + 21 + 21 * many)
-            cells = ("N" if many else 1, f"{count:.0e}", f"{seconds / count * 1e9:.0f}", f"{used / needed:.2f}")
+            cells = (
+                "N" if many else 1,
+                f"{count:.0e}",
+                f"{seconds / count * 1e9:.0f}",
+                f"{used / needed:.2f}",
+            )
             rows.append((kernel or "default", *cells))
     report(rows)
 

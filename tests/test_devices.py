@@ -37,7 +37,9 @@ def sharded(tree, axis_type):
 def run_and_list_traffic(function, *arguments):
     """The result, and the size of each array that passes between devices."""
     compiled = jax.jit(function).lower(*arguments).compile()
-    transfers = re.findall(r"= (.*?) (?:all-\w+|all-to-all|collective-permute)(?:-start)?\(", compiled.as_text())
+    transfers = re.findall(
+        r"= (.*?) (?:all-\w+|all-to-all|collective-permute)(?:-start)?\(", compiled.as_text()
+    )
     shapes = re.findall(r"\[([\d,]*)\]", " ".join(transfers))
     return compiled(*arguments), [int(np.prod([int(n) for n in shape.split(",") if n])) for shape in shapes]
 
@@ -82,7 +84,9 @@ def texture(rng, count):
 
 
 @on_four_devices
-@pytest.mark.parametrize(("scheme", "axis_type"), [("hill", "Auto"), ("hill", "Explicit"), ("self_consistent", "Auto")])
+@pytest.mark.parametrize(
+    ("scheme", "axis_type"), [("hill", "Auto"), ("hill", "Explicit"), ("self_consistent", "Auto")]
+)
 def test_averages_and_their_gradients_send_only_sums(rng, scheme, axis_type):
     C, items = triclinic(rng, 2), texture(rng, 4000)
     result, traffic = run_and_list_traffic(loss_and_gradient(scheme), C, *sharded(items, axis_type))
@@ -94,7 +98,9 @@ def test_averages_and_their_gradients_send_only_sums(rng, scheme, axis_type):
 @pytest.mark.parametrize("count", [3, 1001])
 def test_a_count_that_does_not_divide_evenly(rng, count):
     C, items = triclinic(rng, 2), texture(rng, count)
-    assert_same(loss_and_gradient("hill", devices=jax.devices())(C, *items), loss_and_gradient("hill")(C, *items))
+    assert_same(
+        loss_and_gradient("hill", devices=jax.devices())(C, *items), loss_and_gradient("hill")(C, *items)
+    )
     spread = jax.jit(lambda o: TextureMoments.from_orientations(o, devices=jax.devices()).weight)
     weight, traffic = run_and_list_traffic(spread, items[0])
     assert weight == pytest.approx(count)
@@ -106,7 +112,9 @@ def test_a_count_that_does_not_divide_evenly(rng, count):
 def test_every_scheme_takes_an_explicit_mesh(rng, scheme):
     C, (o, weights, phase) = triclinic(rng, 2), texture(rng, 40)
     expected = jaxrot.average(C, o, weights=weights, phase=phase, scheme=scheme)
-    assert_same(jaxrot.average(C, sharded(o, "Explicit"), weights=weights, phase=phase, scheme=scheme), expected)
+    assert_same(
+        jaxrot.average(C, sharded(o, "Explicit"), weights=weights, phase=phase, scheme=scheme), expected
+    )
 
 
 @on_four_devices

@@ -59,5 +59,7 @@ def exponential(matrix: Array) -> Array:
     one, shift, halvings = identity_like(matrix), _mean_eigenvalue(matrix), 8
     small = (matrix - shift * one) / 2**halvings
     orders = jnp.arange(10, 0, -1, dtype=matrix.dtype)
-    series = jax.lax.scan(lambda sum, n: (matmul(small, one + sum) / n, None), jnp.zeros_like(small), orders)[0]
+    series = jax.lax.scan(lambda sum, n: (matmul(small, one + sum) / n, None), jnp.zeros_like(small), orders)[
+        0
+    ]
     return jnp.exp(shift) * (one + jax.lax.fori_loop(0, halvings, lambda _, x: 2 * x + matmul(x, x), series))

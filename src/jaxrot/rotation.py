@@ -23,21 +23,36 @@ Angle = Float[ArrayLike, "..."] | None
 
 
 def rotate(
-    c: Float[ArrayLike, "... 21"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+    c: Float[ArrayLike, "... 21"],
+    axis: Axis,
+    angle: Angle = None,
+    *,
+    degrees: bool = False,
+    kernel: str | None = None,
 ) -> Float[Array, "... 21"]:
     """Rotate 21-vectors, of stiffness or of compliance alike (see `to_vector`)."""
     return _rotate(c, axis, angle, VECTOR_FORMS[ELASTIC], degrees, kernel)
 
 
 def rotate_stiffness(
-    C: Float[ArrayLike, "... 6 6"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+    C: Float[ArrayLike, "... 6 6"],
+    axis: Axis,
+    angle: Angle = None,
+    *,
+    degrees: bool = False,
+    kernel: str | None = None,
 ) -> Float[Array, "... 6 6"]:
     """Rotate Voigt stiffness matrices."""
     return _rotate(C, axis, angle, voigt_form("stiffness"), degrees, kernel)
 
 
 def rotate_compliance(
-    S: Float[ArrayLike, "... 6 6"], axis: Axis, angle: Angle = None, *, degrees: bool = False, kernel: str | None = None
+    S: Float[ArrayLike, "... 6 6"],
+    axis: Axis,
+    angle: Angle = None,
+    *,
+    degrees: bool = False,
+    kernel: str | None = None,
 ) -> Float[Array, "... 6 6"]:
     """Rotate Voigt compliance matrices: the matrix inverses of Voigt stiffnesses."""
     return _rotate(S, axis, angle, voigt_form("compliance"), degrees, kernel)
@@ -57,7 +72,9 @@ def rotate_voigt(
     return _rotate(voigt, axis, angle, voigt_form(kind), degrees, kernel)
 
 
-def _rotate(tensor: ArrayLike, axis: Axis, angle: Angle, form: Form, degrees: bool, kernel: str | None) -> Array:
+def _rotate(
+    tensor: ArrayLike, axis: Axis, angle: Angle, form: Form, degrees: bool, kernel: str | None
+) -> Array:
     check_option("kernel", kernel, (None, "jax"))
     if angle is None:
         if degrees:

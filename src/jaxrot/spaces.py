@@ -102,7 +102,9 @@ class Form:
     def dual(self) -> "Form":
         """The form of a gradient with respect to this one, as strain is to stress."""
         factor = 1 / (self.factor * np.bincount(self.coordinate)[self.coordinate])
-        return self if np.array_equal(factor, self.factor) else replace(self, name=f"dual {self}", factor=factor)
+        return (
+            self if np.array_equal(factor, self.factor) else replace(self, name=f"dual {self}", factor=factor)
+        )
 
     def __repr__(self) -> str:
         return self.name

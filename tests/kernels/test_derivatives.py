@@ -45,7 +45,9 @@ def test_autodiff_of_the_polynomial_gives_the_papers_formulas(rng):
 def test_the_papers_formulas_match_the_index_sum(rng):
     C, axis = triclinic(rng), rng.normal(size=3)
     expected = slope(lambda angle: voigt(index_sum(full(C), matrix(axis, angle), 4)))
-    assert relative_error(jaxrot.to_voigt(rotational_derivative(jaxrot.to_vector(C), axis)), expected, 2) < 1e-10
+    assert (
+        relative_error(jaxrot.to_voigt(rotational_derivative(jaxrot.to_vector(C), axis)), expected, 2) < 1e-10
+    )
 
 
 def test_the_closed_form_rule_equals_plain_autodiff_forward_and_in_reverse(rng):
@@ -55,7 +57,9 @@ def test_the_closed_form_rule_equals_plain_autodiff_forward_and_in_reverse(rng):
         tangents = tuple((i == varied) * rng.normal(size=x.shape) for i, x in enumerate(arguments))
         actual, expected = (forward(function, arguments, tangents)[1] for function in (rotate, plain))
         np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-12 * np.abs(expected).max())
-        assert float(np.sum(gradient * tangents[varied])) == pytest.approx(float(np.sum(probe * expected)), rel=1e-11)
+        assert float(np.sum(gradient * tangents[varied])) == pytest.approx(
+            float(np.sum(probe * expected)), rel=1e-11
+        )
 
 
 def test_second_derivatives_by_tensor_axis_and_angle(rng):
@@ -63,7 +67,9 @@ def test_second_derivatives_by_tensor_axis_and_angle(rng):
     tangents = tuple(rng.normal(size=x.shape) for x in arguments)
     gradient = jax.jit(jax.grad(lambda *x: jnp.sum(jnp.tanh(rotate(*x) / 100)), (0, 1, 2)))
     for i, actual in enumerate(forward(gradient, arguments, tangents)[1]):
-        expected = slope(lambda h, i=i: gradient(*(x + h * t for x, t in zip(arguments, tangents, strict=True)))[i])
+        expected = slope(
+            lambda h, i=i: gradient(*(x + h * t for x, t in zip(arguments, tangents, strict=True)))[i]
+        )
         np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-8 * np.abs(expected).max())
 
 

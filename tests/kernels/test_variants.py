@@ -48,7 +48,9 @@ def test_moments_are_the_weighted_sums_of_monomials(rng, kernel, bins):
     bin_of = rng.integers(bins, size=(2, 9001), dtype=np.int32)
     unit = wxyz / np.linalg.norm(wxyz, axis=-1, keepdims=True)
     powers = unit[..., None] ** np.arange(9)
-    terms = np.prod([powers[:, :, i, exponent] for i, exponent in enumerate(monomials.exponents(8).T)], axis=0)
+    terms = np.prod(
+        [powers[:, :, i, exponent] for i, exponent in enumerate(monomials.exponents(8).T)], axis=0
+    )
     expected = (np.eye(bins)[bin_of] * weights[..., None]).mT @ terms
     function = native.moments if kernel == "twin" else partial(monomials.moments, chunk=1000)
     result = jax.jit(partial(function, bins=bins))(wxyz, weights, bin_of if bins > 1 else None)
@@ -85,7 +87,9 @@ def test_each_narrower_build_gives_the_same_results(rng, tmp_path, cap):
     path, Q = tmp_path / "arrays.npz", Rotation.from_rotvec(rotvec).as_matrix()
     np.savez(path, C, rotvec, np.linalg.norm(rotvec, axis=-1))
     environment = os.environ | {"JAXROT_CPU_KERNEL": cap}
-    run = subprocess.run([sys.executable, "-c", SCRIPT, path], env=environment, capture_output=True, text=True)
+    run = subprocess.run(
+        [sys.executable, "-c", SCRIPT, path], env=environment, capture_output=True, text=True
+    )
     assert run.stdout.strip() == cap, run.stderr
     with np.load(path) as results:
         wide, narrow, mean = results.values()

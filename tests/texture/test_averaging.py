@@ -139,11 +139,18 @@ def test_gradients_match_finite_differences(rng, scheme):
     C, o, w = texture(rng)
     if scheme == "geometric":
         C[0] = COPPER  # Its eigenvalues tie.
-    probe, dC, dw, spin = rng.normal(size=(6, 6)), triclinic(rng, 2), rng.normal(size=N), rng.normal(size=(N, 3))
+    probe, dC, dw, spin = (
+        rng.normal(size=(6, 6)),
+        triclinic(rng, 2),
+        rng.normal(size=N),
+        rng.normal(size=(N, 3)),
+    )
 
     def loss(t):
         turned = Orientation.from_rotvec(t[2] * spin) @ o
-        return jnp.sum(probe * average(C + t[0] * dC, turned, weights=w + t[1] * w * dw, phase=PHASE, scheme=scheme))
+        return jnp.sum(
+            probe * average(C + t[0] * dC, turned, weights=w + t[1] * w * dw, phase=PHASE, scheme=scheme)
+        )
 
     expected = [slope(lambda h, unit=unit: loss(h * unit)) for unit in np.eye(3)]
     np.testing.assert_allclose(jax.jit(jax.grad(loss))(np.zeros(3)), expected, rtol=1e-7)
@@ -152,10 +159,14 @@ def test_gradients_match_finite_differences(rng, scheme):
 def test_float32_follows_the_input(rng):
     C, o, w = texture(rng)
     narrow = jax.tree.map(lambda x: np.asarray(x, np.float32), (C, o, w))
-    results = jax.jit(lambda C, o, w: [average(C, o, weights=w, phase=PHASE, scheme=s) for s in SCHEMES])(*narrow)
+    results = jax.jit(lambda C, o, w: [average(C, o, weights=w, phase=PHASE, scheme=s) for s in SCHEMES])(
+        *narrow
+    )
     for scheme, result in zip(SCHEMES, results, strict=True):
         assert result.dtype == np.float32
-        assert relative_error(result, np.asarray(average(C, o, weights=w, phase=PHASE, scheme=scheme)), 2) < 1e-5
+        assert (
+            relative_error(result, np.asarray(average(C, o, weights=w, phase=PHASE, scheme=scheme)), 2) < 1e-5
+        )
 
 
 def test_no_convergence_raises_or_gives_nan():

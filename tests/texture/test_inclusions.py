@@ -26,7 +26,9 @@ def test_an_isotropic_medium_has_eshelbys_elliptic_integrals(axes):
 
     S = jaxrot.eshelby_tensor(isotropic(K, G), axes)
     for i, j in np.ndindex(3, 3):
-        expected = (3 if i == j else 1) * a[j] ** 2 * integral(i, j) + (1 if i == j else -1) * (1 - 2 * nu) * integral(i)
+        expected = (3 if i == j else 1) * a[j] ** 2 * integral(i, j) + (1 if i == j else -1) * (
+            1 - 2 * nu
+        ) * integral(i)
         assert S[i, i, j, j] == pytest.approx(expected, abs=1e-6)
 
 
@@ -34,7 +36,9 @@ def test_an_anisotropic_medium_matches_a_lebedev_rule(rng):
     C = triclinic(rng)
     normals, weights = lebedev_rule(131)
     green = np.linalg.inv(np.einsum("ijkl,jn,ln->nik", full(C), normals, normals))
-    S = np.einsum("n,nik,jn,ln,klpq->ijpq", weights / (4 * np.pi), green, normals, normals, full(C), optimize=True)
+    S = np.einsum(
+        "n,nik,jn,ln,klpq->ijpq", weights / (4 * np.pi), green, normals, normals, full(C), optimize=True
+    )
     np.testing.assert_allclose(jaxrot.eshelby_tensor(C), (S + S.swapaxes(0, 1)) / 2, rtol=0, atol=1e-11)
 
 
@@ -61,14 +65,17 @@ def test_the_published_hashin_shtrikman_table(real_data):
         expected = [lower[0], upper[0], lower[1], upper[1]]
         np.testing.assert_allclose(jaxrot.hashin_shtrikman(C), expected, atol=answer["tolerance_GPa"])
         for scheme, moduli in (("hs_lower", lower), ("hs_upper", upper)):
-            np.testing.assert_allclose(bulk_and_shear(jaxrot.average(C, uniform, scheme=scheme)), moduli, rtol=1e-3)
+            np.testing.assert_allclose(
+                bulk_and_shear(jaxrot.average(C, uniform, scheme=scheme)), moduli, rtol=1e-3
+            )
 
 
 def test_the_optimal_bounds_are_at_least_as_tight_as_the_textured_ones(rng):
     C, uniform = triclinic(rng), jaxrot.Orientation.from_scipy(Rotation.create_group("I"))
     bounds = jaxrot.hashin_shtrikman(C)
     lower, middle, upper = (
-        bulk_and_shear(jaxrot.average(C, uniform, scheme=s)) for s in ("hs_lower", "self_consistent", "hs_upper")
+        bulk_and_shear(jaxrot.average(C, uniform, scheme=s))
+        for s in ("hs_lower", "self_consistent", "hs_upper")
     )
     assert lower[0] <= bounds.bulk_lower < middle[0] < bounds.bulk_upper <= upper[0]
     assert lower[1] <= bounds.shear_lower < middle[1] < bounds.shear_upper <= upper[1]

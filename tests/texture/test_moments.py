@@ -14,7 +14,9 @@ moments = TextureMoments.from_orientations
 
 def test_chunks_add_up_to_the_whole(rng):
     C, o, w, phase = triclinic(rng, 3), Orientation.random(0, 90), rng.uniform(size=90), np.arange(90) // 30
-    parts = [moments(o[i : i + 45], weights=w[i : i + 45], phase=phase[i : i + 45], phases=3) for i in (45, 0)]
+    parts = [
+        moments(o[i : i + 45], weights=w[i : i + 45], phase=phase[i : i + 45], phases=3) for i in (45, 0)
+    ]
     whole = moments(o, weights=w, phase=phase)
     assert relative_error(sum(parts).average(C), np.asarray(whole.average(C)), 2) < 1e-14
     np.testing.assert_allclose(whole.weight, np.bincount(phase, w), rtol=1e-14)
@@ -39,7 +41,12 @@ def test_a_long_float32_sum_of_parts_does_not_drift():
 def test_means_of_second_order_and_piezoelectric_tensors(rng):
     o, w = Orientation.random(0, 20), rng.uniform(size=20)
     texture, Q, doubled = moments(o, weights=w), o.as_scipy().as_matrix(), np.array([1, 1, 1, 2, 2, 2])
-    for kind, shape, factor in [("stress", 6, 1), ("strain", 6, doubled), ("piezo_e", (3, 6), 1), ("piezo_d", (3, 6), doubled)]:
+    for kind, shape, factor in [
+        ("stress", 6, 1),
+        ("strain", 6, doubled),
+        ("piezo_e", (3, 6), 1),
+        ("piezo_d", (3, 6), doubled),
+    ]:
         voigt = rng.normal(size=shape)
         turned = index_sum((voigt / factor)[..., VOIGT], Q, voigt.ndim + 1)
         expected = np.average(turned, 0, w)[..., FIRST, SECOND] * factor
@@ -85,7 +92,10 @@ def test_misuse_is_named():
         (lambda: moments(o.wxyz), "must be an Orientation"),
         (lambda: moments(Orientation(np.zeros((2, 4)))), "zero or not finite"),
         (lambda: jaxrot.confidence_interval(COPPER, moments(o)), "group="),
-        (lambda: jaxrot.confidence_interval(COPPER, moments(o, group=[0, 1, 2]), level=95), "between 0 and 1"),
+        (
+            lambda: jaxrot.confidence_interval(COPPER, moments(o, group=[0, 1, 2]), level=95),
+            "between 0 and 1",
+        ),
         (lambda: jaxrot.confidence_interval(COPPER, moments(o, group=[2, 2, 2])), "two groups"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -25,7 +25,9 @@ def in_chunks(function: Callable[..., tuple[Array, ...]], *arrays: Array) -> tup
         # The last chunk overlaps the one before it: padding would copy every array.
         start = jnp.minimum(index * CHUNK, count - CHUNK)
         parts = function(*rows_from(start))
-        return [jax.lax.dynamic_update_slice_in_dim(*pair, start, 0) for pair in zip(results, parts, strict=True)]
+        return [
+            jax.lax.dynamic_update_slice_in_dim(*pair, start, 0) for pair in zip(results, parts, strict=True)
+        ]
 
     shapes = jax.eval_shape(lambda: function(*rows_from(jnp.array(0))))
     empty = [jax.lax.full_like(arrays[0], 0, part.dtype, (count, *part.shape[1:])) for part in shapes]

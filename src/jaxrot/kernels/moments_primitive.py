@@ -37,7 +37,9 @@ def _type(wxyz: Any, *_: Any, bins: int) -> Any:
 def _vmap_rule(arrays: list[Array], axes: list[int | None], bins: int) -> tuple:
     pairs = list(zip(arrays, axes, strict=True))
     size = next(x.shape[axis] for x, axis in pairs if axis is not None)
-    leading = [jax.lax.broadcast(x, [size]) if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]
+    leading = [
+        jax.lax.broadcast(x, [size]) if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs
+    ]
     return _moments.bind(*leading, bins=bins), 0
 
 
@@ -69,4 +71,6 @@ batching.primitive_batchers[_moments] = _vmap_rule
 ad.primitive_jvps[_moments] = _jvp_rule
 ad.primitive_transposes[_moments] = _transpose_rule
 mlir.register_lowering(_moments, mlir.lower_fun(_on_cpu, multiple_results=False), platform="cpu")
-mlir.register_lowering(_moments, mlir.lower_fun(partial(monomials.moments, chunk=2**20), multiple_results=False))
+mlir.register_lowering(
+    _moments, mlir.lower_fun(partial(monomials.moments, chunk=2**20), multiple_results=False)
+)

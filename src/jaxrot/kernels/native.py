@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxrot import kernels
 from jaxrot.arrays import check_option, symmetry_tolerance
 from jaxrot.spaces import Form
 
@@ -52,7 +53,9 @@ def is_available() -> bool:
 
 
 def _path(instruction_set: str) -> Path:
-    return Path(__file__).with_name(f"cpu_{instruction_set}.so")
+    # An editable install keeps what it built in a second folder of the package.
+    paths = [Path(folder, f"cpu_{instruction_set}.so") for folder in kernels.__path__]
+    return next(filter(Path.exists, paths), paths[0])
 
 
 def rotate(entries: Array, *turn: Array, form: Form, checked: bool) -> tuple[Array, Array]:
@@ -63,7 +66,10 @@ def rotate(entries: Array, *turn: Array, form: Form, checked: bool) -> tuple[Arr
         jax.ShapeDtypeStruct(batch, bool),
     )
     result, ok = jax.ffi.ffi_call("jaxrot_rotate", results)(
-        entries, *turn, **_describe(form), tolerance=np.float64(symmetry_tolerance(entries.dtype) if checked else np.inf)
+        entries,
+        *turn,
+        **_describe(form),
+        tolerance=np.float64(symmetry_tolerance(entries.dtype) if checked else np.inf),
     )
     return result, ok
 

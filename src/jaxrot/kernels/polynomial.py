@@ -84,7 +84,10 @@ def unrolled(c: Vector, q: Vector, space: Space) -> Vector:
 
 
 def _times(matrix: np.ndarray, c: Vector) -> Vector:
-    terms = ([entry * ci for entry, ci in zip(row, c, strict=True) if abs(entry) > _ZERO] for row in matrix.tolist())
+    terms = (
+        [entry * ci for entry, ci in zip(row, c, strict=True) if abs(entry) > _ZERO]
+        for row in matrix.tolist()
+    )
     return [reduce(operator.add, row) for row in terms]
 
 
@@ -104,7 +107,9 @@ def rotate_one(c: Array, *turn: Array, space: Space, variant: Variant) -> Array:
     return jnp.asarray(space.half_turn_signs, c.dtype)[half_turn[0]] * turned
 
 
-def rotate(entries: Array, *turn: Array, form: Form, checked: bool, variant: Variant = looped) -> tuple[Array, Array]:
+def rotate(
+    entries: Array, *turn: Array, form: Form, checked: bool, variant: Variant = looped
+) -> tuple[Array, Array]:
     """Rotate the flat entries of a form. Returns them and a mask of the items that came out finite.
 
     Arguments have equal rank, and their leading axes broadcast. If `checked`, a tensor that lacks

@@ -29,13 +29,17 @@ _rotate = Primitive("jaxrot_rotate")
 _rotate.multiple_results = True
 
 
-def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None, checked: bool = True) -> tuple[Array, Array]:
+def rotate(
+    entries: Array, *turn: Array, form: Form, kernel: str | None, checked: bool = True
+) -> tuple[Array, Array]:
     """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
     arrays = (entries, *turn)
     rank = max(array.ndim for array in arrays)
     arrays = sharded.varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
     if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK and not sharded.mesh_of(*arrays):
-        return polynomial.rotate(*arrays, form=form, checked=checked)  # Plain JAX, which differentiates itself.
+        return polynomial.rotate(
+            *arrays, form=form, checked=checked
+        )  # Plain JAX, which differentiates itself.
     result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
     return result, ok
 
@@ -58,7 +62,9 @@ def _types(*operands: Any, **_: Any) -> list:
     entries, batch = operands[0], _batch_of(operands)
     # On a mesh with explicit axes, the type also says how each axis is split.
     sharding = max((operand.sharding for operand in operands), key=lambda sharding: sharding.mesh.size)
-    split = [next(filter(None, (x.sharding.spec[axis] for x in operands)), None) for axis in range(len(batch))]
+    split = [
+        next(filter(None, (x.sharding.spec[axis] for x in operands)), None) for axis in range(len(batch))
+    ]
     sharding = sharding.update(spec=jax.P(*split))
     return [
         entries.update(shape=(*batch, entries.shape[-1]), weak_type=False, sharding=sharding),
@@ -67,7 +73,9 @@ def _types(*operands: Any, **_: Any) -> list:
 
 
 def _vmap_rule(arrays: list[Array], axes: list[int | None], **options: Any) -> tuple:
-    leading = [x[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(arrays, axes, strict=True)]
+    leading = [
+        x[None] if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(arrays, axes, strict=True)
+    ]
     return _rotate.bind(*leading, **options), (0, 0)
 
 
@@ -99,7 +107,9 @@ def _spin(entries: Array, velocity: Array, form: Form) -> Array:
     return unpack(jnp.concatenate(rates, axis=-1), form).reshape(entries.shape)
 
 
-def _transpose_rule(cotangents: tuple, entries: Any, *turn: Array, form: Form, kernel: str | None, **_: Any) -> list:
+def _transpose_rule(
+    cotangents: tuple, entries: Any, *turn: Array, form: Form, kernel: str | None, **_: Any
+) -> list:
     """Q is orthogonal, so its transpose is the inverse turn."""
     inverse = [quaternion.conjugate(turn[0])] if len(turn) == 1 else [turn[0], -turn[1]]
     cotangent = ad.instantiate_zeros(cotangents[0])
@@ -112,7 +122,9 @@ def _lower(context: Any, *operands: Any, form: Form, kernel: str | None, checked
     mask = context.avals_out[1]
     function: Any = partial(polynomial.rotate, form=form, checked=checked)
     if not cpu:
-        function = partial(function, variant=polynomial.unrolled if mask.size >= _WORTH_UNROLLING else polynomial.looped)
+        function = partial(
+            function, variant=polynomial.unrolled if mask.size >= _WORTH_UNROLLING else polynomial.looped
+        )
     elif kernel != "jax" and native.is_available():
         function = partial(native.rotate, form=form, checked=checked)
     else:

@@ -21,7 +21,9 @@ def mesh_of(*arrays: Any) -> Any:
 
 def _split_like(batch: tuple[int, ...], spec: jax.P, shape: tuple[int, ...]) -> jax.P:
     """An array is split as the batch is, except along the axes that it broadcasts."""
-    return jax.P(*(axes if size == whole else None for axes, size, whole in zip(spec, shape, batch, strict=False)))
+    return jax.P(
+        *(axes if size == whole else None for axes, size, whole in zip(spec, shape, batch, strict=False))
+    )
 
 
 def on_stated_shards(function: Callable[..., Any], mask: Any, *arrays: Array) -> Any:
@@ -31,7 +33,9 @@ def on_stated_shards(function: Callable[..., Any], mask: Any, *arrays: Array) ->
     """
     mesh, spec = mask.sharding.mesh, mask.sharding.spec
     specs = tuple(_split_like(mask.shape, spec, array.shape) for array in arrays)
-    split = [jax.sharding.reshard(x, jax.NamedSharding(mesh, own)) for x, own in zip(arrays, specs, strict=True)]
+    split = [
+        jax.sharding.reshard(x, jax.NamedSharding(mesh, own)) for x, own in zip(arrays, specs, strict=True)
+    ]
     return jax.shard_map(function, mesh=mesh, in_specs=specs, out_specs=spec, check_vma=False)(*split)
 
 
@@ -51,7 +55,9 @@ def on_inferred_shards(function: Callable[..., Any], mask: Any, *arrays: Array) 
 
     operands = ", ".join(f"{axes(array.shape, f'x{i}')} x{i}" for i, array in enumerate(arrays))
     partitioned = custom_partitioning(lambda *local: jax.jit(function)(*local))
-    partitioned.def_partition(partition, sharding_rule=f"{operands} -> {axes(batch, '')} y, {axes(batch, '')}")
+    partitioned.def_partition(
+        partition, sharding_rule=f"{operands} -> {axes(batch, '')} y, {axes(batch, '')}"
+    )
     return partitioned(*arrays)
 
 

@@ -56,7 +56,9 @@ def average(
     moments = moments_of(grains)
 
     def for_every_group(array: Array, item_rank: int) -> Array:
-        return jnp.expand_dims(array, -1 - item_rank) if group is not None and array.ndim > item_rank else array
+        return (
+            jnp.expand_dims(array, -1 - item_rank) if group is not None and array.ndim > item_rank else array
+        )
 
     fractions = None if fractions is None else for_every_group(as_real(fractions, wxyz)[0], 1)
     result = moments.average(
@@ -94,7 +96,9 @@ def _self_consistent(
         wxyz, weights, phase, group = columns
         shares = weights * scale[0 if group is None else group, 0 if phase is None else phase]
         columns = (wxyz.astype(start.dtype), shares, phase, group)
-        return self_consistent.solve(lambda x: self_consistent.compliance_sum(x, crystals, *columns), start, axes)
+        return self_consistent.solve(
+            lambda x: self_consistent.compliance_sum(x, crystals, *columns), start, axes
+        )
 
     media, converged, resolved = solve(crystals, start, scale, axes, wxyz, weights, phase, group)
     if group is None:

@@ -48,7 +48,9 @@ class Grains:
     def _checks(self) -> list[tuple[Array, str]]:
         checks = []
         if self.weights is not None:
-            checks.append(((self.weights >= 0) & (self.weights < jnp.inf), "a weight is negative or not finite"))
+            checks.append(
+                ((self.weights >= 0) & (self.weights < jnp.inf), "a weight is negative or not finite")
+            )
         for name, labels, count in (("phase", self.phase, self.phases), ("group", self.group, self.groups)):
             if labels is not None:
                 checks.append(((labels >= 0) & (labels < count), f"{name} must lie from 0 to {count - 1}"))
@@ -56,7 +58,11 @@ class Grains:
 
     def spread_over(self, devices: Any) -> "Grains":
         """Give each device an equal share, whether or not N divides evenly."""
-        if not np.iterable(devices) or not len(devices) or not all(isinstance(d, jax.Device) for d in devices):
+        if (
+            not np.iterable(devices)
+            or not len(devices)
+            or not all(isinstance(d, jax.Device) for d in devices)
+        ):
             raise InputError(f"devices must be a list of JAX devices, such as jax.devices(); got {devices!r}")
         weights = jnp.ones_like(self.wxyz[..., 0]) if self.weights is None else self.weights
         split = jax.P(*[None] * (weights.ndim - 1), "grains")
@@ -81,7 +87,9 @@ def gather_grains(
     phase, phases = _labels(phase, phases, shape, "phase")
     group, groups = _labels(group, groups, shape, "group")
     if phases * groups > MAX_BINS:
-        raise InputError(f"{groups:,} groups of {phases:,} phases pass the limit of {MAX_BINS:,}: renumber them from 0")
+        raise InputError(
+            f"{groups:,} groups of {phases:,} phases pass the limit of {MAX_BINS:,}: renumber them from 0"
+        )
     grains = Grains(wxyz, weights, phase, group, phases, groups)
     if not shape:
         grains = jax.tree.map(lambda array: array[None], grains)
@@ -91,7 +99,9 @@ def gather_grains(
 def _shaped(array: Array, shape: tuple[int, ...], name: str) -> Array:
     """Leading axes broadcast; the last must be spelled out."""
     fits = array.shape[-1:] == shape[-1:] and array.ndim <= len(shape)
-    if not fits or any(own not in (1, size) for own, size in zip(array.shape[::-1], shape[::-1], strict=False)):
+    if not fits or any(
+        own not in (1, size) for own, size in zip(array.shape[::-1], shape[::-1], strict=False)
+    ):
         raise InputError(f"{name} must have the orientations' shape {shape}, got {array.shape}")
     return array if array.shape == shape else jnp.broadcast_to(array, shape)
 

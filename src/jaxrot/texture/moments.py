@@ -91,7 +91,9 @@ class TextureMoments:
             raise InputError("the self-consistent scheme needs each orientation: call jaxrot.average")
         check_option("scheme", scheme, SCHEMES)
         C, shares = self._prepare(C, voigt_form("stiffness"), fractions)
-        return _average(shares, to_mandel(C) if scheme == "voigt" else stable_mandel(C), scheme, self._has_phases)
+        return _average(
+            shares, to_mandel(C) if scheme == "voigt" else stable_mandel(C), scheme, self._has_phases
+        )
 
     def mean(
         self, voigt: Float[ArrayLike, "..."], *, kind: str, fractions: Fractions = None
@@ -148,7 +150,9 @@ class TextureMoments:
         return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"TextureMoments(shape={self.shape}, phases={self._sums.shape[-2] if self._has_phases else None})"
+        return (
+            f"TextureMoments(shape={self.shape}, phases={self._sums.shape[-2] if self._has_phases else None})"
+        )
 
 
 def moments_of(grains: Grains) -> TextureMoments:
@@ -164,7 +168,9 @@ def _sum_moments(grains: Grains) -> tuple[TextureMoments, Array]:
     wxyz, weights, phase, group = grains.columns()
     bin_of = phase if group is None else group * grains.phases + (0 if phase is None else phase)
     bins = grains.groups * grains.phases
-    sums = summed_over_shards(lambda _, *own: moments_primitive.moments(*own, bins=bins), (), wxyz, weights, bin_of)
+    sums = summed_over_shards(
+        lambda _, *own: moments_primitive.moments(*own, bins=bins), (), wxyz, weights, bin_of
+    )
     if group is not None:
         sums = sums.reshape(*sums.shape[:-2], grains.groups, grains.phases, 165)
     return TextureMoments(sums, jnp.zeros_like(sums), phase is not None), jnp.all(jnp.isfinite(sums))

@@ -44,7 +44,13 @@ def confidence_interval(
 
 @partial(jax.jit, static_argnames=("scheme", "resamples"))
 def _interval(
-    C: Array, moments: TextureMoments, fractions: Array | None, key: Array, level: float, scheme: str, resamples: int
+    C: Array,
+    moments: TextureMoments,
+    fractions: Array | None,
+    key: Array,
+    level: float,
+    scheme: str,
+    resamples: int,
 ) -> tuple[Array, Array, Array]:
     occupied = jnp.any(moments._sums != 0, axis=(-2, -1))
 

@@ -25,6 +25,7 @@ MAX_STEPS = 500
 MeanCompliance = Callable[[Array], Array]
 
 
+@jax.jit
 def _inverse(vectors: Array) -> Array:
     return mandel_to_vector(inverse(vector_to_mandel(vectors)))
 
@@ -44,14 +45,18 @@ def compliance_sum(
 ) -> Array:
     """The weighted sum of (C_grain + C*)⁻¹ over each group, for crystals (P, 21) and orientations (N, 4)."""
 
-    def one_chunk(shared: tuple, wxyz: Array, weights: Array, phase: Array | None, group: Array | None) -> Array:
+    def one_chunk(
+        shared: tuple, wxyz: Array, weights: Array, phase: Array | None, group: Array | None
+    ) -> Array:
         constraint, crystals = shared
         own = crystals if phase is None else crystals[phase]
         grains = rotation_primitive.rotate(own, wxyz, form=VECTOR_FORMS[ELASTIC], kernel=None)[0]
         compliances = inverse(vector_to_mandel(grains + (constraint if group is None else constraint[group])))
         if group is None:
             return mandel_to_vector(einsum("n,nij->ij", weights, compliances))[None]
-        return mandel_to_vector(jax.ops.segment_sum(weights[:, None, None] * compliances, group, len(constraint)))
+        return mandel_to_vector(
+            jax.ops.segment_sum(weights[:, None, None] * compliances, group, len(constraint))
+        )
 
     size = max(512 if jax.default_backend() == "cpu" else 2**18, len(constraint))
     return summed_over_shards(
@@ -66,12 +71,14 @@ def _step(mean_compliance: MeanCompliance, axes: Array, media: Array) -> Array:
     return _inverse(mean_compliance(constraint)) - constraint
 
 
+@jax.jit
 def _is_moving(before: Array, after: Array) -> Array:
     """False for NaN too, so that one bad group does not hold up the rest."""
     tolerance = 1e-12 if after.dtype.itemsize >= 8 else 1e-5
     return jnp.max(jnp.abs(after - before), axis=-1) > tolerance * jnp.max(jnp.abs(after), axis=-1)
 
 
+@jax.jit
 def _verdict(before: Array, after: Array, axes: Array) -> tuple[Array, Array]:
     converged = ~_is_moving(before, after) & jnp.all(jnp.isfinite(after), axis=-1)
     return converged, _for_each(eshelby.is_resolved, after, axes)
@@ -114,12 +121,17 @@ def solve(mean_compliance: MeanCompliance, start: Array, axes: Array) -> tuple[A
     return nan_unless(converged & resolved, media), converged, resolved
 
 
-def solve_by_passes(mean_compliance: MeanCompliance, start: Array, axes: Array) -> Array:
-    """`solve` as a Python loop, for a `mean_compliance` that reads from disk or from other processes."""
+def solve_by_passes(
+    mean_compliance: MeanCompliance, start: Array, axes: Array, agreed: Callable[[Array], Array]
+) -> Array:
+    """`solve` as a Python loop, for a `mean_compliance` that reads from disk or from other processes.
+
+    `agreed` gives every process the same media, so that all stop at the same step.
+    """
     after = start
     for _ in range(MAX_STEPS):
-        before, after = after, _step(mean_compliance, axes, after)
+        before, after = after, agreed(_step(mean_compliance, axes, after))
         if not _is_moving(before, after).any():
             break
-    require_solved(*(ok.all() for ok in jax.jit(_verdict)(before, after, axes)))
+    require_solved(*(ok.all() for ok in _verdict(before, after, axes)))
     return after

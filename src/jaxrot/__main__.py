@@ -1,0 +1,3 @@
+from jaxrot.cli import main
+
+main()

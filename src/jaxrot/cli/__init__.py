@@ -1,0 +1,68 @@
+"""The command line: one file a command, for parsing and printing only. JAX loads when a command needs it."""
+
+import gc
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from jaxrot.cli import output
+from jaxrot.cli.average import average
+from jaxrot.cli.demo import demo
+from jaxrot.cli.fit import fit
+from jaxrot.cli.info import info
+from jaxrot.cli.rotate import rotate
+from jaxrot.cli.symmetry import symmetry
+from jaxrot.cli.waves import waves
+from jaxrot.errors import JaxrotError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo, info, rotate, average, symmetry, waves, fit):
+    app.command(no_args_is_help=command not in (demo, info))(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        import jaxrot
+
+        print(f"jaxrot {jaxrot.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _jaxrot(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Rotate, average and fit elasticity tensors. Angles are in degrees."""
+
+
+def run(arguments: list[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    try:
+        app(arguments, prog_name="jaxrot")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except (JaxrotError, OSError, MemoryError) as error:
+        output.warn(f"error: {str(error) or 'out of memory'}")
+        return 2
+    return 0
+
+
+def main() -> None:
+    # Collecting garbage while JAX loads, and tearing JAX down, would be a third of a short command's time.
+    gc.set_threshold(200_000)
+    output.tolerate_any_encoding()
+    status = run()
+    if "jax" in sys.modules:
+        sys.modules["jax"].distributed.shutdown()
+    try:
+        sys.stdout.flush()
+        sys.stderr.flush()
+    except OSError:
+        status = status or 1
+    os._exit(status)

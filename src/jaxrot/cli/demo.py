@@ -1,0 +1,66 @@
+"""`jaxrot demo`."""
+
+import time
+from typing import Annotated
+
+from typer import Option
+
+from jaxrot.cli import options, output, runtime
+
+
+def demo(
+    count: Annotated[int, Option(min=1, max=50_000_000, help="How many rotations.")] = 1_000_000,
+    json: options.Json = False,
+) -> None:
+    """Rotate a million tensors, check them, and average them."""
+    runtime.start_jax()
+    import jax
+    import numpy as np
+
+    import jaxrot
+    from jaxrot.kernels import native
+
+    C, rng = options.crystal("olivine").stiffness, np.random.default_rng(0)
+    c, axis, angle = jax.device_put(
+        (jaxrot.to_vector(C), rng.normal(size=(count, 3)), rng.uniform(-np.pi, np.pi, count))
+    )
+    times = []
+    for _ in range(4):  # The first run compiles.
+        start = time.perf_counter()
+        sample = jaxrot.rotate(c, axis, angle).block_until_ready()
+        times.append(time.perf_counter() - start)
+        sample = sample[:1000]
+
+    Q = jaxrot.Orientation.from_axis_angle(axis[:1000], angle[:1000]).as_matrix()
+    expected = np.einsum("nia,njb,nkc,nld,abcd->nijkl", Q, Q, Q, Q, jaxrot.to_tensor(C), optimize=True)
+    difference = np.reshape(jaxrot.to_tensor(jaxrot.to_voigt(sample)) - expected, (len(Q), -1))
+    # So few rotations run as plain JAX, with no derivative rule of ours in the way.
+    turned, rate = jax.jit(
+        lambda p, t: jax.jvp(lambda t: jaxrot.rotate(c, p, t, kernel="jax"), [t], [1 + 0 * t])
+    )(axis[:8], angle[:8])
+    rate_difference = rate - jaxrot.rotational_derivative(turned, axis[:8])
+    texture = jaxrot.Orientation.from_rotvec(rng.normal(scale=20, size=(count, 3)), degrees=True)
+
+    on_twin = jax.default_backend() == "cpu" and native.is_available()
+    result = {
+        "device": jax.devices()[0].device_kind,
+        "kernel": f"C++ ({native.status().instruction_set})" if on_twin else "JAX",
+        "rotations": count,
+        "rotations_per_second": count / min(times[1:]),
+        "index_sum_error": np.linalg.norm(difference, axis=-1).max() / np.linalg.norm(c),
+        "derivative_error": np.linalg.norm(rate_difference, axis=-1).max() / np.linalg.norm(c),
+        "stiffness": {"hill": np.asarray(jaxrot.average(C, texture))},
+        "unit": "GPa",
+    }
+    if json:
+        return output.as_json(result)
+    output.say(f"Rotated olivine by {count:,} (axis, angle) pairs in float64.\n")
+    rows = [
+        ("Device and kernel", f"{result['device']}, {result['kernel']}"),
+        ("Rate", f"{count / min(times[1:]) / 1e6:.3g} million rotations a second"),
+        ("Error against the four-index sum", f"{result['index_sum_error']:.1e}"),
+        ("Autodiff against the paper's dC/dθ", f"{result['derivative_error']:.1e}"),
+    ]
+    output.table(rows, text_columns=2)
+    title = f"Hill average of {count:,} grains, scattered by 20° about each axis"
+    return output.matrix(title, result["stiffness"]["hill"], "GPa")  # type: ignore[index]

@@ -1,0 +1,64 @@
+"""`jaxrot symmetry`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from jaxrot.cli import options, output, runtime
+
+
+def symmetry(
+    source: options.Source,
+    classes: Annotated[
+        list[str] | None,
+        Option("--class", metavar="NAME", help="Fit only this class, and print its tensor. Repeat it."),
+    ] = None,
+    json: options.Json = False,
+    plot: options.Plot = None,
+    scheme: options.SourceScheme = None,
+    unit: options.Unit = None,
+    voigt_order: options.VoigtOrder = None,
+) -> None:
+    """Find the closest tensor of each symmetry class."""
+    crystal = options.crystal(source, scheme=scheme, unit=unit, voigt_order=voigt_order)
+    output.check_plot(plot, [source])
+    runtime.start_jax(small_work=True)
+    import jaxrot
+    from jaxrot.elasticity.symmetry import CLASSES
+
+    names, fits = [name.lower() for name in classes or CLASSES[:-1]], {}
+    with output.progress("Fitting") as show:
+        for name in dict.fromkeys([*names, "hexagonal"]):
+            fits[name] = jaxrot.closest_symmetry(crystal.stiffness, name)
+            show(len(fits) / (len(names) + 1))
+    parts = jaxrot.decompose(crystal.stiffness, orientation=fits["hexagonal"].orientation).percentages
+    percentages = {name: float(value) for name, value in parts.items()}
+    found = {
+        name: {
+            "distance": float(fits[name].distance),
+            "converged": bool(fits[name].converged),
+            "orientation": output.orientation(fits[name].orientation),
+            "stiffness": fits[name].stiffness,
+        }
+        for name in names
+    }
+    if plot:
+        from jaxrot.plot.fits import symmetry_bars
+
+        distances = {name: fit["distance"] for name, fit in found.items()}
+        output.save_plot(symmetry_bars(distances, percentages, crystal.name), plot)
+    output.notes(f"the {name} fit did not converge" for name in names if not fits[name].converged)
+    if json:
+        return output.as_json({"classes": found, "decomposition": percentages, "unit": crystal.unit})
+
+    rows = [("Class", "Distance %", "z axis", "Frame, Bunge degrees")]
+    for name, fit in found.items():
+        frame = fit["orientation"]
+        cells = output.numbers([row[2] for row in frame["matrix"]], 3), output.numbers(frame["bunge"])
+        rows.append((name, f"{100 * fit['distance']:.3f}", *(("-", "-") if name == "isotropic" else cells)))
+    output.table(rows)
+    output.say("\nBrowaeys-Chevrot decomposition about the hexagonal axis, %")
+    output.table([(name, f"{value:z.2f}") for name, value in percentages.items()])
+    for name in names if classes else []:
+        output.matrix(f"Closest {name} tensor, in the input's frame", found[name]["stiffness"], crystal.unit)
+    return None

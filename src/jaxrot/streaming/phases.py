@@ -1,0 +1,144 @@
+"""Decide which crystal each phase of a file is, from the names and numbers that the user gave."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from jaxrot.errors import InputError
+from jaxrot.io import Crystal, OrientationFile, stiffness_in_frame_of
+
+_SUSPECT_RATIO = (
+    200  # Stiffnesses further apart than this, with no stated unit, are probably in different ones.
+)
+
+
+@dataclass(frozen=True)
+class Constituent:
+    """One phase of the aggregate. Equal ones, from different files, are merged."""
+
+    number: int
+    name: str
+    crystal: str
+    stiffness: tuple[float, ...]  # The 6×6 in the frame of the file's orientations, flat.
+    density: float | None
+    selectors: tuple[str, ...]  # Those of the user's selectors that name it.
+
+    def __str__(self) -> str:
+        return f"{self.number} {self.name}".strip()
+
+
+@dataclass
+class Assignment:
+    """A selector is a phase's number or name, in any letter case, or the name of a file with no phases."""
+
+    crystals: dict[str, Crystal]
+    default: Crystal | None = None
+    skipped: list[str] = field(default_factory=list)
+    skip_others: bool = False
+    fractions: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    matched: set[str] = field(default_factory=set)
+
+    @property
+    def selectors(self) -> list[str]:
+        return list(dict.fromkeys([*self.crystals, *self.skipped, *self.fractions]))
+
+    def visit(self, file: OrientationFile) -> None:
+        """A declared phase counts as found, whether or not it has points."""
+        for number in file.phases:
+            self.matched.update(self._selecting(file, number))
+
+    def constituent(self, file: OrientationFile, number: int) -> Constituent | None:
+        """None if the user leaves this phase out."""
+        selectors = self._selecting(file, number)
+        self.matched.update(selectors)
+        name = file.phases[number].name if number in file.phases else ""
+        if not name and any(_names_file(selector, file) for selector in selectors):
+            name = file.path.name
+        choices = [self.crystals[s] for s in selectors if s in self.crystals]
+        choices += [None] * any(s in self.skipped for s in selectors)  # type: ignore[list-item]
+        if len(choices) > 1:
+            raise InputError(f"phase {number} {name} is named more than once, as {' and '.join(selectors)}")
+        if not choices and self.default is None and not self.skip_others:
+            raise InputError(self._missing(file, number))
+        crystal = choices[0] if choices else self.default
+        if crystal is None:
+            return None
+        stiffness, notes = stiffness_in_frame_of(crystal, file, number)
+        self.notes += notes
+        return Constituent(
+            number, name, crystal.name, tuple(stiffness.ravel().tolist()), crystal.density, selectors
+        )
+
+    def _selecting(self, file: OrientationFile, number: int) -> tuple[str, ...]:
+        def selects(selector: str) -> bool:
+            named = [n for n, phase in file.phases.items() if phase.name.casefold() == selector.casefold()]
+            numbered = [n for n in {*file.phases, number} if selector == str(n)]
+            if named and numbered and named != numbered:
+                raise InputError(f"{selector} is both a name and a number among the phases of {file.path}")
+            return number in named + numbered or _names_file(selector, file)
+
+        return tuple(filter(selects, self.selectors))
+
+    def _missing(self, file: OrientationFile, number: int) -> str:
+        if not file.phases and number == 1:
+            return f"{file.path} has no stiffness: give --stiffness SOURCE, a file or a built-in material"
+        names = {n: phase.name for n, phase in file.phases.items()} or {number: ""}
+        listed = "".join(
+            f"\n  {n} {name}" + ("" if self._selecting(file, n) else "  (no stiffness)")
+            for n, name in names.items()
+        )
+        return (
+            f"phase {f'{number} {names[number]}'.strip()} of {file.path} has points but no stiffness. "
+            f"The phases are:{listed}\nGive one with --phase {number}=SOURCE, "
+            f"or leave it out with --skip-phase {number} or --skip-others"
+        )
+
+    def require_matches(self, phases_seen: Iterable[str]) -> None:
+        for selector in self.selectors:
+            if selector not in self.matched:
+                raise InputError(f"no phase is called {selector!r}. The phases are: {', '.join(phases_seen)}")
+
+    def _by_name(self) -> dict[str, Crystal]:
+        return {crystal.name: crystal for crystal in [*self.crystals.values(), self.default] if crystal}
+
+    def unstable_crystals(self) -> list[str]:
+        spectra = {name: np.linalg.eigvalsh(crystal.stiffness) for name, crystal in self._by_name().items()}
+        return [name for name, spectrum in spectra.items() if spectrum[0] <= 1e-13 * spectrum[-1]]
+
+    def common_unit(self) -> str | None:
+        """Refuse to mix a known unit with an unknown one, and say so when none is known."""
+        crystals = self._by_name()
+        unknown = [name for name, crystal in crystals.items() if crystal.unit is None]
+        if not unknown:
+            return "GPa"
+        if len(crystals) > 1:
+            sizes = [np.abs(crystal.stiffness).max() for crystal in crystals.values()]
+            problem = f"no unit is stated for {' or '.join(unknown)}"
+            if len(unknown) < len(crystals) or max(sizes) > _SUSPECT_RATIO * min(sizes):
+                raise InputError(f"{problem}, so the phases cannot be mixed. Give it, as in --unit GPa")
+            self.notes.append(f"{problem}; took them to share one. Give it, as in --unit GPa")
+        return None
+
+    def volume_fractions(self, constituents: list[Constituent], weights: np.ndarray) -> np.ndarray:
+        """The user's fractions, if any. One that names several constituents is shared by weight."""
+        if not self.fractions:
+            return weights / weights.sum()
+        named = np.array([[s in c.selectors for c in constituents] for s in self.fractions])
+        for constituent, count in zip(constituents, named.sum(axis=0), strict=True):
+            if count != 1:
+                raise InputError(
+                    f"--fraction must name each phase once, and names {constituent} {count} times"
+                )
+        given, totals = np.array(list(self.fractions.values())), named @ weights
+        for selector, fraction, total in zip(self.fractions, given, totals, strict=True):
+            if fraction > 0 and not total > 0:
+                raise InputError(f"--fraction gives {selector} a volume, but it has no points to average")
+        if not given.sum() > 0:
+            raise InputError("the values of --fraction sum to zero")
+        return (given / given.sum() / np.where(totals > 0, totals, 1)) @ named * weights
+
+
+def _names_file(selector: str, file: OrientationFile) -> bool:
+    return len(file.phases) <= 1 and selector in (str(file.path), file.path.name) and not selector.isdigit()

@@ -1,0 +1,84 @@
+"""One pass over files: their usable points by constituent, and a count of the rest."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from jaxrot.errors import InputError
+from jaxrot.io import Chunk, OrientationFile
+from jaxrot.streaming.phases import Assignment, Constituent
+
+BLOCK = 2**14  # Every call to JAX has this many rows, so a file of any length needs one compilation.
+Selection = np.ndarray | slice
+
+
+@dataclass
+class Tally:
+    used: Counter[Constituent] = field(default_factory=Counter)
+    skipped: Counter[str] = field(default_factory=Counter)
+    phases_seen: list[str] = field(default_factory=list)
+
+    def summary(self) -> dict:
+        return {"used": self.used.total(), "skipped": self.skipped.total(), "reasons": dict(self.skipped)}
+
+    def require_points(self) -> None:
+        if not self.used:
+            reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.skipped.items())
+            raise InputError("there is no point to use" + (f" (skipped: {reasons})" if reasons else ""))
+
+
+def walk(
+    paths: Sequence[Path],
+    open_file: Callable[[Path], OrientationFile],
+    assignment: Assignment,
+    tally: Tally,
+    on_progress: Callable[[float], None],
+    share: tuple[int, int] = (0, 1),
+) -> Iterator[tuple[OrientationFile, Chunk, dict[Constituent, Selection]]]:
+    """Process i of n takes every n-th file or, if there are too few, the i-th part of each."""
+    own, part = (paths[share[0] :: share[1]], (0, 1)) if len(paths) >= share[1] else (paths, share)
+    for index, path in enumerate(own):
+        file = open_file(path)
+        assignment.visit(file)
+        tally.phases_seen += [f"{number} {phase.name}" for number, phase in file.phases.items()]
+        constituents: dict[int, Constituent | None] = {}
+        for chunk in file.chunks(part):
+            tally.skipped.update(chunk.skipped)
+            rows = {}
+            for number, selection, count in _by_phase(chunk.phase):
+                if number not in constituents:
+                    constituents[number] = assignment.constituent(file, number)
+                    tally.phases_seen += [] if file.phases else [str(number)]
+                if (constituent := constituents[number]) is None:
+                    tally.skipped["phase left out"] += count
+                else:
+                    tally.used[constituent] += count
+                    rows[constituent] = selection
+            yield file, chunk, rows
+            on_progress((index + chunk.progress) / len(own))
+        assignment.notes += file.notes
+
+
+def _by_phase(phase: np.ndarray) -> Iterator[tuple[int, Selection, int]]:
+    if len(phase) and phase.min() == phase.max():
+        yield int(phase[0]), slice(None), len(phase)
+        return
+    for number in np.unique(phase).tolist():
+        rows = np.flatnonzero(phase == number)
+        yield number, rows, len(rows)
+
+
+def blocks(wxyz: np.ndarray, *columns: np.ndarray | None) -> Iterator[tuple]:
+    """Cut into blocks of BLOCK rows. The last is filled with a valid quaternion, and zeros."""
+
+    def block(array: np.ndarray, start: int, fill: float) -> np.ndarray:
+        rows = array[start : start + BLOCK]
+        if len(rows) == BLOCK:
+            return rows
+        return np.concatenate([rows, np.full((BLOCK - len(rows), *rows.shape[1:]), fill, rows.dtype)])
+
+    for start in range(0, len(wxyz), BLOCK):
+        yield block(wxyz, start, 0.5), *(None if c is None else block(c, start, 0) for c in columns)

@@ -1,0 +1,106 @@
+"""Two processes on 127.0.0.1."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+from oracles import relative_error
+
+TIMEOUT = 120  # Only to end a hung test.
+
+
+@pytest.fixture
+def start(tmp_path_factory):
+    """Starts `python ARGUMENTS` as one of two processes. {} stands for the address and {id} for the process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    environment = {name: value for name, value in os.environ.items() if not name.lower().endswith("_proxy")}
+    environment["JAX_COMPILATION_CACHE_DIR"] = str(tmp_path_factory.getbasetemp() / "cluster-cache")
+    started = []
+
+    def start(*arguments):
+        command = [
+            sys.executable,
+            *map(str, arguments),
+            "--coordinator",
+            address,
+            "--process-id",
+            str(len(started)),
+        ]
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+        started.append(subprocess.Popen(command, env=environment, text=True, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+AVERAGE = "-m", "jaxrot", "average", "--processes", 2
+OPTIONS = "--stiffness", "olivine", "--phase", "2=copper", "--json"
+
+
+@pytest.mark.parametrize("layout", ["one file", "one process has no data"])
+def test_two_processes_equal_one(command, start, write_map, rng, layout):
+    files = [write_map("a.ctf", rng.integers(3, size=3001), rng.uniform(0, 180, size=(3001, 3)))]
+    if layout != "one file":
+        files.append(write_map("unindexed.ctf", [0], [[0, 0, 0]]))
+    arguments = *files, *OPTIONS, "--scheme", "self_consistent"
+    processes = [start(*AVERAGE, *arguments) for _ in range(2)]
+    expected = command.json("average", *arguments)
+    (first, errors), (second, _) = (process.communicate(timeout=TIMEOUT) for process in processes)
+    assert [process.returncode for process in processes] == [0, 0], errors
+    assert second == ""
+    result = json.loads(first)
+    assert result["points"] == expected["points"]
+    for scheme, C in expected["stiffness"].items():
+        assert relative_error(np.array(result["stiffness"][scheme]), np.array(C), 2) < 1e-12
+
+
+def test_a_bad_file_stops_both_with_its_cause(start, write_map):
+    good, bad = (write_map(name, [1], [[90, 0, 0]]) for name in ("good.ctf", "bad.ctf"))
+    bad.write_text(bad.read_text() + "1\t0\t0\tbroken\n")
+    for process in [start(*AVERAGE, good, bad, *OPTIONS) for _ in range(2)]:
+        out, errors = process.communicate(timeout=TIMEOUT)
+        assert (process.returncode, out) == (2, "")
+        assert "bad.ctf, line 8" in errors
+
+
+STALLED = """
+import sys, time, pathlib
+from jaxrot.cli import main
+from jaxrot.streaming.survey import Survey
+marker = pathlib.Path(sys.argv.pop(1))
+Survey.add = lambda *_: (marker.touch(), time.sleep(600))
+main()
+"""
+
+
+@pytest.mark.parametrize("victim", [0, 1])
+def test_a_killed_process_stops_the_other(start, write_map, tmp_path, victim):
+    arguments = (
+        *(write_map(name, [1], [[90, 0, 0]]) for name in ("a.ctf", "b.ctf")),
+        *OPTIONS,
+        "--cluster-timeout",
+        4,
+    )
+    marker = tmp_path / "reading"
+    programs = [("-c", STALLED, marker, *AVERAGE[2:]) if index == victim else AVERAGE for index in range(2)]
+    processes = [start(*program, *arguments) for program in programs]
+    deadline = time.monotonic() + TIMEOUT
+    while not marker.exists():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    processes[victim].kill()
+    out, errors = processes[1 - victim].communicate(timeout=TIMEOUT)
+    print(errors, time.monotonic() - deadline + TIMEOUT)
+    assert processes[1 - victim].returncode != 0
+    assert out == ""
+    assert errors
