@@ -1,0 +1,60 @@
+"""The job that every route is given, and the index sum that judges its answer."""
+
+from functools import cached_property
+
+import jax
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from jaxrot.spaces import ELASTIC
+
+TOLERANCE = {"float32": 1e-4, "float64": 1e-11}  # TF32, which keeps three digits, does not pass.
+CHECKED_ROWS = 10_000
+VOIGT = np.array([[0, 5, 4], [5, 1, 3], [4, 3, 2]])
+
+
+def full(C):
+    """Voigt stiffnesses as tensors of order 4."""
+    return C[..., VOIGT[:, :, None, None], VOIGT]
+
+
+class Problem:
+    """Turn one triclinic stiffness, or `count` of them, about `count` random axes by random angles."""
+
+    def __init__(self, count, dtype, tensors):
+        self.count, self.dtype, self.tensors = count, dtype, tensors
+        rng = np.random.default_rng(0)
+        noise = rng.random((count if tensors == "many" else 1, 6, 6), dtype) - 0.5
+        self.C = 20 * (noise + noise.mT) + 150 * np.eye(6, dtype=dtype)
+        self.axis = rng.standard_normal((count, 3), dtype)
+        self.angle = np.pi * (2 * rng.random(count, dtype) - 1)
+        self.rows = np.linspace(0, count - 1, min(count, CHECKED_ROWS)).round().astype(int)
+
+    def rotations(self, rows=slice(None)):
+        axis, angle = self.axis[rows].astype(float), self.angle[rows, None].astype(float)
+        return Rotation.from_rotvec(axis / np.linalg.norm(axis, axis=1, keepdims=True) * angle)
+
+    @cached_property
+    def on_device(self):
+        """21-vectors, axes and angles."""
+        row, column = np.array(ELASTIC.labels).T
+        c = np.ascontiguousarray(self.C[:, row, column] * ELASTIC.scale.astype(self.dtype))
+        return jax.block_until_ready(jax.device_put((c, self.axis, self.angle)))
+
+    @cached_property
+    def expected(self):
+        """C'_ijkl = Q_ia Q_jb Q_kc Q_ld C_abcd at `rows`, in float64, with no code from jaxrot."""
+        Q = self.rotations(self.rows).as_matrix()
+        T = full(np.broadcast_to(self.C, (self.count, 6, 6))[self.rows].astype(float))
+        for _ in range(4):
+            T = np.einsum("nia,nabcd->nbcdi", Q, T)
+        return T
+
+    def error(self, result, as_tensors):
+        """The worst relative error at `rows`. It is infinite if any row at all is missing or not finite."""
+        result = np.asarray(result)
+        if len(result) != self.count or not np.isfinite(result.sum()):
+            return np.inf
+        difference = (as_tensors(result[self.rows]) - self.expected).reshape(-1, 81)
+        sizes = np.linalg.norm(self.expected.reshape(-1, 81), axis=1)
+        return float(np.max(np.linalg.norm(difference, axis=1) / sizes))

@@ -1,0 +1,103 @@
+"""The benchmark command, on sizes too small to say anything about speed."""
+
+import json
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxrot
+
+
+@pytest.fixture
+def routes(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
+    monkeypatch.setattr("comparison.sweep.TURN_SECONDS", 0)
+    before = jax.config.read("jax_disable_most_optimizations")
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield import_module("comparison.routes")
+    jax.config.update("jax_disable_most_optimizations", before)
+
+
+@pytest.fixture
+def run(routes, tmp_path, monkeypatch):
+    """Returns the exit status, the JSON, and its results by route and size."""
+    compare = import_module("compare")
+
+    def run(flags, chosen=None, plot=False):
+        if not plot:
+            monkeypatch.setattr(compare, "find_spec", lambda name: None)
+        status = compare.main([*flags.split(), "--output", str(tmp_path)], chosen)
+        record = json.loads((tmp_path / "compare.json").read_text())
+        return status, record, {(result["route"], result["count"]): result for result in record["results"]}
+
+    return run
+
+
+def test_a_tiny_run_writes_json_and_a_plot(run, tmp_path, capsys):
+    pytest.importorskip("matplotlib")
+    names = ["polynomial", "6x6", "einsum", "cayley", "expm"]
+    status, record, results = run(f"--sizes 70 --dtypes float64 --routes {' '.join(names)}", plot=True)
+    assert status == 0
+    assert record["format_version"] == 1
+    assert record["versions"]["jax"] == jax.__version__
+    assert record["hardware"]["platform"] == jax.default_backend()
+    assert record["write_speed"]["float64"]["bytes"] == 70 * 21 * 8
+    for name in names:
+        result = results[name, 70]
+        assert (result["status"], result["platform"]) == ("timed", jax.default_backend())
+        assert result["error"] < 1e-11
+        assert None not in (result["compile_seconds"], result["run_seconds"])
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
+    assert "N = 70, float64, one tensor" in capsys.readouterr().out
+
+
+def test_a_wrong_route_is_caught_and_never_timed(routes, run, capsys):
+    functions = {
+        "right": jaxrot.rotate,
+        "passive": lambda c, axis, angle: jaxrot.rotate(c, axis, -angle),
+        "three digits": lambda *arguments: jaxrot.rotate(*arguments) * 1.001,
+        "last row": lambda *arguments: jaxrot.rotate(*arguments).at[-1].set(0),
+        "one short": lambda *arguments: jaxrot.rotate(*arguments)[:-1],
+        "nan": lambda *arguments: jaxrot.rotate(*arguments).at[1, 0].set(jnp.nan),
+        "raises": lambda *arguments: 1 / 0,
+    }
+    chosen = [routes.Route(name, partial(routes.compiled, function)) for name, function in functions.items()]
+    status, _, results = run("--sizes 5 9 --dtypes float32 --tensors many", chosen)
+    assert status == 1
+    assert [results[name, 5]["status"] for name in functions] == ["timed", *["wrong"] * 5, "failed"]
+    assert [results[name, 9]["status"] for name in functions] == ["timed", *["skipped"] * 6]
+    assert {name for (name, _), result in results.items() if result["run_seconds"]} == {"right", "write only"}
+    assert "passive: wrong" in capsys.readouterr().out
+
+
+def test_nan_is_caught_in_a_row_that_is_not_compared(routes, monkeypatch):
+    monkeypatch.setattr("comparison.problem.CHECKED_ROWS", 2)
+    problem = import_module("comparison.problem").Problem(5, "float64", "one")
+    ready = routes.compiled(jaxrot.rotate, problem)
+    assert problem.error(ready.call(), ready.as_tensors) < 1e-13
+    assert problem.error(ready.call().at[2].set(jnp.nan), ready.as_tensors) == np.inf
+
+
+def test_what_cannot_run_is_listed_with_the_reason(routes, run, monkeypatch):
+    monkeypatch.setattr("comparison.machine.host_bytes", lambda: 10**5)
+    monkeypatch.setattr("comparison.machine.device_bytes", lambda: 10**5)
+    chosen = [routes.all_routes()[0], routes.Route("peer", None, package="no_such_peer")]
+    status, record, results = run("--sizes 2 3 1e9 --dtypes float64 --budget 1e-12", chosen)
+    assert status == 0
+    assert results["polynomial", 2]["status"] == "timed"
+    assert "--budget" in results["polynomial", 3]["reason"]
+    assert "memory" in results["polynomial", 10**9]["reason"]
+    assert results["peer", 2]["status"] == "not installed"
+    assert record["versions"]["no_such_peer"] is None
+    assert {count for _, count in results} == {2, 3, 10**9}
+
+
+@pytest.mark.parametrize("flags", ["--sizes 0", "--sizes 2.5", "--sizes nan", "--budget 0", "--routes none"])
+def test_bad_flags_are_refused(run, flags):
+    with pytest.raises(SystemExit, match="2"):
+        run(flags)
