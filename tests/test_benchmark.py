@@ -56,6 +56,12 @@ def test_a_tiny_run_writes_json_and_a_plot(run, tmp_path, capsys):
     assert "N = 70, float64, one tensor" in capsys.readouterr().out
 
 
+def test_the_formula_that_only_a_gpu_would_run_is_right(routes):
+    problem = import_module("comparison.problem").Problem(3, "float64", "many")
+    ready = routes.compiled(routes.formulas.mandel_product_unrolled, problem)
+    assert problem.error(ready.call(), ready.as_tensors) < 1e-13
+
+
 def test_a_wrong_route_is_caught_and_never_timed(routes, run, capsys):
     functions = {
         "right": jaxrot.rotate,

@@ -16,7 +16,7 @@ from jaxrot.spaces import ELASTIC, MANDEL_FORM, TENSOR_FORMS, VOIGT_PAIRS
 
 def mandel_product(c, axis, angle):
     """Q C Qᵗ with 6×6 matrices. With the batch last it fills SIMD lanes, which batched `@` does not."""
-    R = _rodrigues(axis, angle)
+    R = optimization_barrier(jnp.array(_rodrigues(axis, angle)))
     i, j = np.array(VOIGT_PAIRS).T
     weight = np.sqrt(np.where(i == j, 0.5, 1)).astype(c.dtype)
     Q = R[i[:, None], i] * R[j[:, None], j] + R[i[:, None], j] * R[j[:, None], i]
@@ -27,9 +27,21 @@ def mandel_product(c, axis, angle):
     return _vectors(turned.reshape(36, -1), MANDEL_FORM)
 
 
+def mandel_product_unrolled(c, axis, angle):
+    """The same product, entry by entry, so that a GPU thread keeps one rotation in its registers."""
+    R, C = _rodrigues(axis, angle), unpack(c, MANDEL_FORM).T
+    weighted = [(i, j, 0.5**0.5 if i == j else 1) for i, j in VOIGT_PAIRS]
+    Q = [[u * w * (R[i][k] * R[j][m] + R[i][m] * R[j][k]) for k, m, w in weighted] for i, j, u in weighted]
+    QC = [[sum(Q[i][k] * C[k, j] for k in range(6)) for j in range(6)] for i in range(6)]
+    turned = [
+        (1 if i == j else 2**0.5) * sum(QC[i][k] * Q[j][k] for k in range(6)) for i, j in ELASTIC.labels
+    ]
+    return jnp.stack(optimization_barrier(turned), axis=-1)
+
+
 def index_product(c, axis, angle):
     """The definition, left to `einsum`."""
-    R, T = jnp.moveaxis(_rodrigues(axis, angle), -1, 0), unpack(c, TENSOR_FORMS[ELASTIC])
+    R, T = jnp.moveaxis(jnp.array(_rodrigues(axis, angle)), -1, 0), unpack(c, TENSOR_FORMS[ELASTIC])
     tensor, T = ("abcd", T[0]) if len(T) == 1 else ("nabcd", T)
     turned = einsum(f"nia,njb,nkc,nld,{tensor}->nijkl", R, R, R, R, T)
     return _vectors(turned.reshape(-1, 81).T, TENSOR_FORMS[ELASTIC])
@@ -83,16 +95,15 @@ def in_chunks(formula, size):
 
 
 def _rodrigues(axis, angle):
-    """(3, 3, n)"""
+    """The 3×3 rotation, as lists of arrays (n,)."""
     x, y, z = axis.T / jnp.linalg.norm(axis, axis=1)
     cos, sin = optimization_barrier((jnp.cos(angle), jnp.sin(angle)))
     v = 1 - cos
-    rows = [
+    return [
         [v * x * x + cos, v * x * y - sin * z, v * x * z + sin * y],
         [v * x * y + sin * z, v * y * y + cos, v * y * z - sin * x],
         [v * x * z - sin * y, v * y * z + sin * x, v * z * z + cos],
     ]
-    return optimization_barrier(jnp.array(rows))
 
 
 def _vectors(entries, form):

@@ -34,15 +34,17 @@ class Route:
 
 
 def all_routes():
+    cpu = jax.default_backend() == "cpu"
+
     def chunked(formula, on_cpu, elsewhere):
         # The CPU's sizes are the fastest of those tried. The others only bound the memory.
-        size = on_cpu if jax.default_backend() == "cpu" else elsewhere
-        return partial(compiled, formulas.in_chunks(formula, size))
+        return partial(compiled, formulas.in_chunks(formula, on_cpu if cpu else elsewhere))
 
+    six_by_six = formulas.mandel_product if cpu else formulas.mandel_product_unrolled
     return [
         Route(REFERENCE, partial(compiled, jaxrot.rotate)),
         Route("polynomial-jax", partial(compiled, partial(jaxrot.rotate, kernel="jax"))),
-        Route("6x6", chunked(formulas.mandel_product, 64, 2**20)),
+        Route("6x6", chunked(six_by_six, 64, 2**24)),
         Route("einsum", chunked(formulas.index_product, 256, 2**20)),
         Route("cayley", chunked(formulas.cayley, 256, 2**15)),
         Route("expm", chunked(formulas.exponential, 1, 2**15)),  # Alone, it takes only one Padé branch.
