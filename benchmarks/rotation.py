@@ -75,7 +75,8 @@ GROWTH = """
 import sys, time, jax, jax.numpy as jnp, jaxrot
 jax.config.update("jax_enable_x64", True)
 count, many, kernel = int(sys.argv[1]), sys.argv[2] == "True", sys.argv[3] or None
-make = jax.jit(lambda: (jnp.ones((count, 21) if many else 21), jnp.ones((count, 3)), jnp.linspace(0, 9, count)))
+shape = (count, 21) if many else 21
+make = jax.jit(lambda: (jnp.ones(shape), jnp.ones((count, 3)), jnp.linspace(0, 9, count)))
 arguments, times = make(), []
 for _ in range(4):
     start = time.perf_counter()

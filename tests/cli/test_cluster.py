@@ -7,16 +7,19 @@ import subprocess
 import sys
 import time
 
+import jax
 import numpy as np
 import pytest
-from oracles import relative_error
+from oracles import relative_error, triclinic
+
+import jaxrot
 
 TIMEOUT = 120  # Only to end a hung test.
 
 
 @pytest.fixture
 def start(tmp_path_factory):
-    """Starts `python ARGUMENTS` as one of two processes. {} stands for the address and {id} for the process."""
+    """Starts `python ARGUMENTS`, followed by the coordinator's address and the next process number."""
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         address = f"127.0.0.1:{probe.getsockname()[1]}"
@@ -100,7 +103,43 @@ def test_a_killed_process_stops_the_other(start, write_map, tmp_path, victim):
         time.sleep(0.05)
     processes[victim].kill()
     out, errors = processes[1 - victim].communicate(timeout=TIMEOUT)
-    print(errors, time.monotonic() - deadline + TIMEOUT)
     assert processes[1 - victim].returncode != 0
     assert out == ""
     assert errors
+
+
+GRADIENTS = """
+import json, sys, jax, numpy as np, jaxrot
+from jaxrot.streaming.cluster import join
+jax.config.update("jax_enable_x64", True)
+_, path, _, address, _, index = sys.argv
+C, wxyz, weights = np.load(path).values()
+
+def loss(C, wxyz, weights):
+    own = jaxrot.TextureMoments.from_orientations(jaxrot.Orientation(wxyz), weights=weights)
+    return (own.sum_over_processes().average(C) ** 2).sum()
+
+with join(address, 2, int(index), 30):
+    for cut in (30, 0):
+        own = (np.split(array, [cut])[int(index)] for array in (wxyz, weights))
+        value, gradients = jax.value_and_grad(loss, (0, 1, 2))(C, *own)
+        print(json.dumps([array.tolist() for array in (value, *gradients)]))
+"""
+
+
+def test_gradients_across_processes_with_uneven_and_empty_shares(start, tmp_path, rng):
+    arrays = triclinic(rng), rng.normal(size=(101, 4)), rng.uniform(size=101)
+    np.savez(tmp_path / "arrays.npz", *arrays)
+    processes = [start("-c", GRADIENTS, tmp_path / "arrays.npz") for _ in range(2)]
+
+    def loss(C, wxyz, weights):
+        return (jaxrot.average(C, jaxrot.Orientation(wxyz), weights=weights) ** 2).sum()
+
+    value, gradients = jax.jit(jax.value_and_grad(loss, (0, 1, 2)))(*arrays)
+    outputs = [process.communicate(timeout=TIMEOUT) for process in processes]
+    assert [len(out.splitlines()) for out, _ in outputs] == [2, 2], outputs
+    for first, second in zip(*(map(json.loads, out.splitlines()) for out, _ in outputs), strict=True):
+        assert first[:2] == second[:2]
+        joined = *first[:2], first[2] + second[2], first[3] + second[3]
+        for actual, expected in zip(joined, (value, *gradients), strict=True):
+            np.testing.assert_allclose(actual, expected, rtol=0, atol=1e-12 * np.abs(expected).max())

@@ -73,7 +73,8 @@ jax.config.update("jax_enable_x64", True)
 C, axis, angle = np.load(sys.argv[1]).values()
 o = jaxrot.Orientation.from_axis_angle(axis, angle)
 narrow = jaxrot.rotate_stiffness(*(x.astype(np.float32) for x in (C, axis, angle)))
-np.savez(sys.argv[1], jaxrot.rotate_stiffness(C, axis, angle), narrow, jaxrot.average(C[0], o, scheme="voigt"))
+mean = jaxrot.average(C[0], o, scheme="voigt")
+np.savez(sys.argv[1], jaxrot.rotate_stiffness(C, axis, angle), narrow, mean)
 print(native.status().instruction_set or "jax")
 """
 

@@ -2,15 +2,12 @@
 
 from contextlib import nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from jaxrot.cli import options, output, runtime
 from jaxrot.errors import InputError
-
-if TYPE_CHECKING:
-    from jaxrot.streaming.cluster import Cluster
 
 _TITLES = {
     "voigt": "Voigt",
@@ -83,15 +80,14 @@ def average(
     """Average a crystal's stiffness over a texture of any size."""
     given = dict(locals())
     runtime.start_jax()
-    from jaxrot.streaming.cluster import Cluster, join
+    from jaxrot.streaming.cluster import join
+    from jaxrot.texture.processes import gather, share
 
     alone = not cluster and coordinator is None and processes is None and process_id is None
-    with (
-        nullcontext(Cluster()) if alone else join(coordinator, processes, process_id, cluster_timeout) as team
-    ):
-        result = _compute(given, team)
-        team.gather(None)  # Nothing is printed until every process has finished.
-    if team.index == 0:
+    with nullcontext() if alone else join(coordinator, processes, process_id, cluster_timeout):
+        result = _compute(given)
+        gather(None)  # Nothing is printed until every process has finished.
+    if share()[0] == 0:
         output.notes(result["notes"])
         output.as_json(result) if json else _print(result, _schemes(scheme))
 
@@ -113,10 +109,11 @@ def _volume(text: str) -> float:
     raise InputError(f"--fraction takes a number of 0 or more, got {text!r}")
 
 
-def _compute(given: dict[str, Any], team: "Cluster") -> dict[str, Any]:
+def _compute(given: dict[str, Any]) -> dict[str, Any]:
     from jaxrot.streaming.aggregate import Aggregate, checked_grain_shape
     from jaxrot.streaming.points import walk
     from jaxrot.streaming.survey import Survey
+    from jaxrot.texture import processes
 
     wanted = _schemes(given["scheme"])
     iterate = "self_consistent" in wanted
@@ -135,20 +132,20 @@ def _compute(given: dict[str, Any], team: "Cluster") -> dict[str, Any]:
         : -1 if iterate else None
     ]
 
+    share = processes.share()
     with Survey(grouped=given["interval"], keep_orientations=iterate) as survey:
-        with output.progress("Reading", team.index == 0) as show:
-            share = (team.index, team.size)
+        with output.progress("Reading", share[0] == 0) as show:
             for item in walk(
                 given["textures"], options.file_opener(given), assignment, survey.tally, show, share
             ):
                 survey.add(*item)
-                team.check()
-        survey.merge(team, assignment)
+                processes.check()
+        survey.merge(assignment)
         aggregate, tally = Aggregate(survey, assignment), survey.tally
         stiffness = aggregate.averages(direct)
         if iterate:
-            with output.progress("Self-consistent passes", team.index == 0) as show:
-                stiffness["self_consistent"] = aggregate.self_consistent(grain_shape, team, show)
+            with output.progress("Self-consistent passes", share[0] == 0) as show:
+                stiffness["self_consistent"] = aggregate.self_consistent(grain_shape, show)
 
     result = {
         "stiffness": stiffness,

@@ -61,9 +61,8 @@ def _print(result: dict[str, Any]) -> None:
         for name in ("bulk", "shear")
     ]
     output.table([("", *map(str.title, schemes)), *cells])
-    output.say(
-        f"\nUniversal anisotropy index {moduli['universal_anisotropy']:z.4f}; density {result['density']:g} kg/m³"
-    )
+    output.say(f"\nUniversal anisotropy index {moduli['universal_anisotropy']:z.4f}")
+    output.say(f"Density {result['density']:g} kg/m³")
     if along := result.get("along"):
         output.say()
         modes = zip(

@@ -74,7 +74,7 @@ def _by_scattering(wxyz: Array, weights: Array, bin_of: Array, bins: int) -> Arr
 
 
 def evaluate(coefficients: Array, wxyz: Array, bin_of: Array | None = None) -> Array:
-    """The transpose of `moments`: each bin's polynomial (..., bins, 165) at its own orientations, (..., N)."""
+    """The transpose of `moments`: each bin's polynomial (..., bins, 165) at its own orientations."""
     parts = jnp.unstack(wxyz, axis=-1)
     coefficient_of = dict(zip(map(tuple, exponents(8)), jnp.unstack(coefficients, axis=-1), strict=True))
 
@@ -94,7 +94,7 @@ def evaluate(coefficients: Array, wxyz: Array, bin_of: Array | None = None) -> A
 
 @cache
 def spin_table() -> np.ndarray:
-    """(3, 165, 165): under a unit spin about each specimen axis, the monomials change by this times themselves."""
+    """(3, 165, 165): the monomials' rates under a unit spin about each axis, in terms of themselves."""
     # dq/dt = ½ (0, axis) q, so part i changes at ± half of part i XOR (axis + 1).
     signs = [(-1, 1, -1, 1), (-1, 1, 1, -1), (-1, -1, 1, 1)]
     part_of = exponents(1).argmax(axis=1)

@@ -9,9 +9,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrot.errors import InputError
-from jaxrot.streaming.cluster import Cluster
 from jaxrot.streaming.phases import Assignment
 from jaxrot.streaming.survey import Survey
+from jaxrot.texture import processes
 from jaxrot.texture.moments import TextureMoments
 from jaxrot.texture.tables import weight_table
 
@@ -69,13 +69,14 @@ class Aggregate:
         )
         return np.asarray(limits[0]), np.asarray(limits[1])
 
-    def self_consistent(
-        self, grain_shape: Any, cluster: Cluster, on_progress: Callable[[float], None]
-    ) -> np.ndarray:
+    def self_consistent(self, grain_shape: Any, on_progress: Callable[[float], None]) -> np.ndarray:
         from jaxrot.notation import to_vector, to_voigt
         from jaxrot.texture import self_consistent
 
-        crystals, points = np.asarray(to_vector(self._C)), self._survey.tally.used.total() / cluster.size
+        crystals, points = (
+            np.asarray(to_vector(self._C)),
+            self._survey.tally.used.total() / processes.share()[1],
+        )
 
         def mean_compliance(constraint: Array) -> Any:
             total, done = np.zeros((1, 21)), 0
@@ -85,10 +86,10 @@ class Aggregate:
                         constraint, crystal[None], wxyz, scale * weights, None, None
                     )
                     on_progress(min(1, (done := done + len(wxyz)) / points))
-            return np.sum(cluster.gather(np.asarray(total).tolist()), axis=0)
+            return np.sum(processes.gather(np.asarray(total).tolist()), axis=0)
 
         def agreed(media: Array) -> Any:
-            return np.array(cluster.gather(np.asarray(media).tolist())[0])
+            return np.array(processes.gather(np.asarray(media).tolist())[0])
 
         start = to_vector(self.averages(["hill"])["hill"][None])
         return np.asarray(

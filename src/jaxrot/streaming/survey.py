@@ -12,9 +12,9 @@ import numpy as np
 
 from jaxrot.io import Chunk, OrientationFile
 from jaxrot.orientation import Orientation
-from jaxrot.streaming.cluster import Cluster
 from jaxrot.streaming.phases import Assignment, Constituent
 from jaxrot.streaming.points import BLOCK, Selection, Tally, blocks
+from jaxrot.texture import processes
 from jaxrot.texture.moments import TextureMoments
 
 GROUPS = 1024  # Grains are dealt into this many groups, so that memory does not grow with their number.
@@ -74,13 +74,13 @@ class Survey(ExitStack):
                 rows = np.frombuffer(data).reshape(-1, 5)
                 yield from blocks(rows[:, :4], rows[:, 4])
 
-    def merge(self, cluster: Cluster, assignment: Assignment) -> None:
+    def merge(self, assignment: Assignment) -> None:
         """Replace this process's sums, counts and notes by those of all."""
-        if cluster.size == 1:
+        if processes.share()[1] == 1:
             return
         parts = [(astuple(c), self.tally.used[c], np.asarray(sums).tolist()) for c, sums in self.sums.items()]
         words = [self.tally.phases_seen, assignment.notes, sorted(assignment.matched), sorted(self.resampled)]
-        reports = cluster.gather([parts, self.tally.skipped, *words])
+        reports = processes.gather([parts, self.tally.skipped, *words])
         self.tally, self.sums, assignment.notes = Tally(), {}, []
         for parts, skipped, phases_seen, notes, matched, resampled in reports:
             for fields, used, sums in parts:

@@ -7,6 +7,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Int
 
 from jaxrot.arrays import (
@@ -29,6 +30,7 @@ from jaxrot.kernels.sums import two_sum
 from jaxrot.notation import mandel_to_vector, to_mandel, to_vector, unpack, vector_to_mandel, voigt_form
 from jaxrot.orientation import Orientation
 from jaxrot.spaces import ELASTIC, VOIGT_FORMS, Form, Space
+from jaxrot.texture import processes
 from jaxrot.texture.grains import Grains, gather_grains
 from jaxrot.texture.schemes import SCHEMES
 from jaxrot.texture.tables import rotation_table, weight_table
@@ -136,6 +138,21 @@ class TextureMoments:
         if not -len(self.shape) <= axis < len(self.shape):
             raise InputError(f"moments of shape {self.shape} have no axis {axis}")
         return jax.tree.map(lambda array: array.sum(axis % len(self.shape)), self)
+
+    def sum_over_processes(self) -> "TextureMoments":
+        """The sum of every process's moments, after `jax.distributed.initialize`. All must call it.
+
+        It works under `grad`, where each process gets the derivatives for its own orientations and
+        weights, but not under `jit`.
+        """
+        own = jax.lax.stop_gradient(self._sums)
+        if is_traced(own):
+            raise InputError("call sum_over_processes outside jit and vmap")
+        parts = processes.gather(own.tolist())
+        if len({np.shape(part) for part in parts}) > 1:
+            raise InputError("the processes' moments differ in shape: give all the same phases= and groups=")
+        total = jnp.asarray(np.sum(parts, axis=0), own.dtype) + (self._sums - own)
+        return replace(self, _sums=total, _lost=jnp.zeros_like(total))
 
     def __getitem__(self, index: Any) -> "TextureMoments":
         index = index if isinstance(index, tuple) else (index,)
