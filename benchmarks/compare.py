@@ -74,7 +74,8 @@ def main(argv=None, routes=None):
     routes = [route for route in routes if route.name in options.routes]
     hardware = machine.hardware()
     print(f"{report.describe(hardware)}; jax {jax.__version__}; default kernel: {hardware['default_kernel']}")
-    print("Times are the best of several calls on one device, without compilation or transfers.\n")
+    print("ns are for each rotation, on one device, without compilation or transfers.")
+    print("Best is of repeated calls; cold is of a call that follows other work.\n")
 
     results = []
     for tensors, dtype in product(dict.fromkeys(options.tensors), dict.fromkeys(options.dtypes)):

@@ -51,7 +51,7 @@ def test_a_tiny_run_writes_json_and_a_plot(run, tmp_path, capsys):
         result = results[name, 70]
         assert (result["status"], result["platform"]) == ("timed", jax.default_backend())
         assert result["error"] < 1e-11
-        assert None not in (result["compile_seconds"], result["run_seconds"])
+        assert None not in (result["compile_seconds"], result["run_seconds"], result["cold_seconds"])
     assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
     assert "N = 70, float64, one tensor" in capsys.readouterr().out
 

@@ -18,6 +18,7 @@ NOT_NUMERICAL = {
     *("ConvergenceError", "InputError", "JaxrotError"),
     *("Orientation.as_scipy", "Orientation.from_scipy", "Orientation.shape", "TextureMoments.shape"),
     *("theory.multiplicities", "theory.trinomial"),  # Python integers
+    "TextureMoments.sum_over_processes",  # It runs on the host, and refuses jit.
 }
 
 

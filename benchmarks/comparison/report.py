@@ -24,8 +24,9 @@ def print_table(results):
     header = (
         "route",
         "on",
-        "ns each",
-        f"time / {REFERENCE}",
+        "best ns",
+        "cold ns",
+        f"best / {REFERENCE}",
         "busy cores",
         "compile s",
         "first call s",
@@ -35,7 +36,8 @@ def print_table(results):
         (
             result.route,
             result.platform,
-            f"{result.run_seconds / result.count * 1e9:,.{2 if result.platform != 'cpu' else 0}f}",
+            _nanoseconds(result.run_seconds / result.count),
+            _nanoseconds(result.cold_seconds / result.count),
             _cell(reference and result.run_seconds / reference, ",.2f"),
             _cell(result.busy_cores if result.platform == "cpu" else None, ".1f"),
             _cell(result.compile_seconds, ".2f"),
@@ -48,6 +50,10 @@ def print_table(results):
         report([header, *rows])
     else:
         print(flush=True)
+
+
+def _nanoseconds(seconds):
+    return format(seconds * 1e9, ",.0f" if seconds >= 1e-8 else ".2f")
 
 
 def _cell(value, style):
@@ -75,7 +81,7 @@ def wins(results):
 def print_summary(results):
     for dtype, speed in write_speeds(results).items():
         print(
-            f"Writing {speed['bytes'] / 1e6:,.3f} MB of {dtype}: {speed['bytes_per_second'] / 1e9:,.2f} GB/s"
+            f"Writing {speed['bytes'] / 1e6:,.6g} MB of {dtype}: {speed['bytes_per_second'] / 1e9:,.2f} GB/s"
         )
     for result, ratio in wins(results):
         where = f"N = {result.count:,}, {result.dtype}, {_TENSORS[result.tensors]}"
@@ -93,7 +99,7 @@ def plot(results, hardware, path):
     panels, lines = figure.subplots(len(kinds), len(dtypes), sharex=True, sharey=True, squeeze=False), {}
     for (row, column), panel in np.ndenumerate(panels):
         panel.set(title=f"{dtypes[column]}, {_TENSORS[kinds[row]]}", xscale="log", yscale="log")
-        panel.set(xlabel="rotations in a call, N", ylabel="run time for each rotation (ns)")
+        panel.set(xlabel="rotations in a call, N", ylabel="best time for each rotation (ns)")
         panel.grid(alpha=0.25)
         panel.label_outer()
         for index, route in enumerate(routes):

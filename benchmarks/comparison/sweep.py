@@ -12,7 +12,7 @@ from comparison import machine
 from comparison.problem import TOLERANCE, Problem
 
 ROUNDS = 3
-TURN_SECONDS = 0.05  # In each round a route repeats for this long.
+TURN_SECONDS = 0.05  # In each round a route repeats for this long, and at least twice.
 LARGEST_FIRST_SIZE, LARGEST_STEP = 1000, 100
 MEMORY_SHARE = 0.6
 BROKEN = ("wrong", "failed")
@@ -31,6 +31,7 @@ class Result:
     compile_seconds: float | None = None
     first_call_seconds: float | None = None
     run_seconds: float | None = None
+    cold_seconds: float | None = None  # The median of the calls that follow another route.
     busy_cores: float | None = None  # The host's CPU time over wall time.
 
 
@@ -121,14 +122,20 @@ def _checked_call(route, problem, result):
 
 
 def _time(running):
-    """Keep each call's best time. The calls take turns, so that noise hits them alike."""
+    """The calls take turns, so that noise hits them alike.
+
+    The first of a turn meets cold caches and fresh pages, and can take several times as long.
+    """
+    cold = {result.route: [] for result, _ in running}
     for _ in range(ROUNDS):
         for result, call in running:
             times, cpu_start, start = [], time.process_time(), time.perf_counter()
-            while (before := time.perf_counter()) - start < TURN_SECONDS or not times:
+            while (before := time.perf_counter()) - start < TURN_SECONDS or len(times) < 2:
                 answer = jax.block_until_ready(call())
                 times.append(time.perf_counter() - before)
                 del answer
+            cold[result.route].append(times[0])
+            result.cold_seconds = float(np.median(cold[result.route]))
             if result.run_seconds is None or min(times) < result.run_seconds:
                 result.run_seconds = min(times)
                 result.busy_cores = (time.process_time() - cpu_start) / (time.perf_counter() - start)
