@@ -7,6 +7,8 @@ from oracles import COPPER, OLIVINE, full, matrix, random_matrices, relative_err
 import jaxrot
 from jaxrot import InputError, closest_symmetry
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 COUNT = 24  # One shape, so that each class compiles once.
 
 
@@ -62,7 +64,6 @@ def test_the_hexagonal_fit_is_the_fibre_average_and_its_frame_serves_the_decompo
     assert np.abs(rotated(C, Q.mT)[:, OLIVINE == 0]).max() < 1e-9
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_gradients_match_differences(rng):
     C, change = triclinic(rng, COUNT), symmetric_noise(rng, COUNT)
 

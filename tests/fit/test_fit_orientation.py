@@ -9,6 +9,8 @@ from scipy.spatial.transform import Rotation
 from jaxrot import InputError, Orientation, fit_orientation, misorientation
 from jaxrot.fit import descent
 
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
 COUNT = 22  # One shape, so that tests share their compilation.
 ISOTROPIC = orthorhombic(*[200] * 3, *[100] * 3, *[50] * 3)
 
@@ -89,7 +91,6 @@ def test_uncertainties_weight_the_fit_and_give_honest_errors(rng):
         fit_orientation(rotated(OLIVINE, Q[0]), measured, sigma=sigma, symmetry="orthorhombic")
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_float32_under_jit_and_vmap_with_a_bad_item(rng):
     crystals, Q = np.stack([COPPER, 1e9 * COPPER, -COPPER]), random_matrices(rng, 4).reshape(2, 2, 1, 3, 3)
     measured = rotated(crystals, Q).astype(np.float32)
@@ -106,7 +107,6 @@ def test_float32_under_jit_and_vmap_with_a_bad_item(rng):
     assert relative_error(found, measured[..., :2, :, :], 2) < 1e-5
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_the_gradient_holds_a_free_spin_still(rng):
     crystal = CRYSTALS["hexagonal"]
     measured = rotated(crystal, matrix([1, 2, 3], 0.7)) + 3 * symmetric_noise(rng)
@@ -121,7 +121,6 @@ def test_the_gradient_holds_a_free_spin_still(rng):
     assert np.sum(tilt(measured)[1] * change) == pytest.approx(float(difference), rel=1e-6)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_a_fit_that_runs_out_of_steps_is_flagged(rng, monkeypatch):
     monkeypatch.setattr(descent, "_MOST_STEPS", 2)
     # No other test has this shape, so none shares the shortened solver.
