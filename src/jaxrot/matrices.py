@@ -51,7 +51,10 @@ def logarithm(matrix: Array) -> Array:
         return total + step * s / (1 + s) * inverse(unit + s * one), None
 
     nodes = np.exp(np.arange(-2 * digits, digits + 2, step)).astype(matrix.dtype)
-    return matmul(unit - one, jax.lax.scan(add, jnp.zeros_like(unit), nodes)[0]) + jnp.log(scale) * one
+    return (
+        matmul(unit - one, jax.lax.scan(add, jnp.zeros_like(unit), jnp.asarray(nodes))[0])
+        + jnp.log(scale) * one
+    )
 
 
 def exponential(matrix: Array) -> Array:

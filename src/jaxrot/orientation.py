@@ -54,7 +54,7 @@ class Orientation:
     @classmethod
     def from_wxyz(cls, wxyz: Float[ArrayLike, "... 4"]) -> "Orientation":
         """Quaternions of any non-zero length, scalar part first."""
-        return cls(unit_vectors(*as_real(wxyz), name="the quaternion", size=4))
+        return cls(unit_vectors(as_real(wxyz)[0], name="the quaternion", size=4))
 
     @classmethod
     def from_matrix(cls, matrix: Float[ArrayLike, "... 3 3"], *, tolerance: float = 1e-3) -> "Orientation":

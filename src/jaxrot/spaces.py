@@ -155,3 +155,4 @@ MANDEL_FORM = Form(
     VOIGT_FORMS["stiffness"].coordinate,
     np.where(np.eye(6), 1, np.sqrt(0.5)).ravel(),
 )
+MANDEL_SCALE = np.outer(SYMMETRIC.scale, SYMMETRIC.scale)  # A Mandel matrix over its Voigt stiffness.

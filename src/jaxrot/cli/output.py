@@ -90,7 +90,8 @@ def points(used: int, skipped: dict[str, int]) -> str:
 @contextmanager
 def progress(label: str, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Yields a function that takes the fraction done."""
-    start, bars = time.monotonic(), []
+    start = time.monotonic()
+    bars: list[tuple] = []
     with ExitStack() as stack:
 
         def update(fraction: float) -> None:

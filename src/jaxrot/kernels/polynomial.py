@@ -39,7 +39,8 @@ def _coefficient(k: int) -> float:
 
 def add_product(start: Sequence[Any], v: Vector, c: Vector, generators: np.ndarray) -> list[Array]:
     """start + P(v) c, from the generator's non-zeros alone."""
-    total, multiples = list(start), {}
+    total = list(start)
+    multiples: dict[tuple, Array] = {}
     for axis, row, column in np.argwhere(np.abs(generators) > _ZERO):
         entry = float(generators[axis, row, column])
         multiple = multiples.setdefault((axis, round(abs(entry), 9)), abs(entry) * v[axis])
@@ -52,7 +53,7 @@ def nested_polynomial(c: Vector, q: Vector, generators: np.ndarray, order: int, 
     w, *v = q
     s = sum(part * part for part in v)
 
-    def step(z: Vector, constants: Vector) -> tuple[Vector, None]:
+    def step(z: list[Array], constants: list) -> tuple[list[Array], None]:
         k, a, a_below = constants
         shift = k * k * s
         odd, even = k * a * w, a_below - shift * a
@@ -75,7 +76,8 @@ def looped(c: Vector, q: Vector, space: Space) -> Vector:
 
 def unrolled(c: Vector, q: Vector, space: Space) -> Vector:
     """One GPU kernel that works in registers. Taken block by block, the polynomial has half the terms."""
-    bases, turned = harmonic_bases(space), []
+    bases = harmonic_bases(space)
+    turned: list[Array] = []
     for basis in bases:
         generators = basis @ generators_of(space) @ basis.T
         turned += nested_polynomial(_times(basis, c), q, generators, len(basis) // 2, unroll=True)

@@ -33,7 +33,7 @@ def rotate(
     entries: Array, *turn: Array, form: Form, kernel: str | None, checked: bool = True
 ) -> tuple[Array, Array]:
     """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
-    arrays = (entries, *turn)
+    arrays = [entries, *turn]
     rank = max(array.ndim for array in arrays)
     arrays = sharded.varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
     if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK and not sharded.mesh_of(*arrays):

@@ -1,7 +1,6 @@
 """From a survey of a texture to the aggregate's stiffness."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
@@ -9,20 +8,12 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrot.errors import InputError
+from jaxrot.spaces import MANDEL_SCALE
 from jaxrot.streaming.phases import Assignment
 from jaxrot.streaming.survey import Survey
 from jaxrot.texture import processes
-from jaxrot.texture.moments import TextureMoments
+from jaxrot.texture.moments import TextureMoments, averages
 from jaxrot.texture.tables import weight_table
-
-
-@partial(jax.jit, static_argnames="schemes")
-def _averages(moments: TextureMoments, C: Array, schemes: tuple[str, ...]) -> list[Array]:
-    return [moments.average(C, scheme=scheme) for scheme in schemes]
-
-
-def _with_phases(sums: np.ndarray) -> TextureMoments:
-    return TextureMoments(sums, np.zeros_like(sums), True)  # type: ignore[arg-type]
 
 
 def checked_grain_shape(axes: Any) -> Array:
@@ -53,8 +44,10 @@ class Aggregate:
         return None if None in densities else float(self.fractions @ np.array(densities))
 
     def averages(self, schemes: list[str]) -> dict[str, np.ndarray]:
-        moments = _with_phases(self._grouped.sum(axis=0) * self._scale[:, None])
-        return dict(zip(schemes, map(np.asarray, _averages(moments, self._C, tuple(schemes))), strict=True))
+        shares = self._grouped.sum(axis=0) * self._scale[:, None]
+        return dict(
+            zip(schemes, np.asarray(averages(shares, self._C * MANDEL_SCALE, tuple(schemes))), strict=True)
+        )
 
     @property
     def groups(self) -> int:
@@ -64,9 +57,9 @@ class Aggregate:
         from jaxrot.texture.resampling import confidence_interval
 
         fractions = self.fractions if self._fractions_are_given else None
-        limits = confidence_interval(
-            self._C, _with_phases(self._grouped), scheme=scheme, fractions=fractions, level=level
-        )
+        sums: Any = self._grouped
+        moments = TextureMoments(sums, np.zeros_like(sums), True)
+        limits = confidence_interval(self._C, moments, scheme=scheme, fractions=fractions, level=level)
         return np.asarray(limits[0]), np.asarray(limits[1])
 
     def self_consistent(self, grain_shape: Any, on_progress: Callable[[float], None]) -> np.ndarray:

@@ -20,7 +20,7 @@ _RINGS, _CHECK_RINGS = 48, 40
 
 
 def eshelby_tensor(
-    C: Float[ArrayLike, "... 6 6"], grain_shape: Float[ArrayLike, "... 3"] = (1, 1, 1)
+    C: Float[ArrayLike, "... 6 6"], grain_shape: Float[ArrayLike, "... 3"] | tuple = (1, 1, 1)
 ) -> Float[Array, "... 3 3 3 3"]:
     """S_ijkl for an ellipsoid with semi-axes `grain_shape` along x, y and z, in a medium of stiffness C.
 

@@ -59,7 +59,7 @@ class Grains:
     def spread_over(self, devices: Any) -> "Grains":
         """Give each device an equal share, whether or not N divides evenly."""
         if (
-            not np.iterable(devices)
+            not hasattr(devices, "__len__")
             or not len(devices)
             or not all(isinstance(d, jax.Device) for d in devices)
         ):

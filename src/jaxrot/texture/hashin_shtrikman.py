@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrot.arrays import einsum, matmul
+from jaxrot.arrays import as_real, einsum, matmul
 from jaxrot.elasticity.stability import stable_mandel
 from jaxrot.matrices import inverse
 
@@ -35,7 +35,7 @@ class Bounds(NamedTuple):
 
 def hashin_shtrikman(C: Float[ArrayLike, "... 6 6"]) -> Bounds:
     """The tightest Hashin-Shtrikman bounds on K and G for an untextured aggregate of one crystal."""
-    return Bounds(*_optimal_bounds(stable_mandel(C)))
+    return Bounds(*_optimal_bounds(stable_mandel(as_real(C)[0])))
 
 
 @partial(jnp.vectorize, signature="(p,6,6)->(6,6)", excluded={"upper"})

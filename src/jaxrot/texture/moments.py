@@ -29,7 +29,7 @@ from jaxrot.kernels.sharded import summed_over_shards
 from jaxrot.kernels.sums import two_sum
 from jaxrot.notation import mandel_to_vector, to_mandel, to_vector, unpack, vector_to_mandel, voigt_form
 from jaxrot.orientation import Orientation
-from jaxrot.spaces import ELASTIC, VOIGT_FORMS, Form, Space
+from jaxrot.spaces import ELASTIC, MANDEL_SCALE, VOIGT_FORMS, Form, Space
 from jaxrot.texture import processes
 from jaxrot.texture.grains import Grains, gather_grains
 from jaxrot.texture.schemes import SCHEMES
@@ -93,9 +93,8 @@ class TextureMoments:
             raise InputError("the self-consistent scheme needs each orientation: call jaxrot.average")
         check_option("scheme", scheme, SCHEMES)
         C, shares = self._prepare(C, voigt_form("stiffness"), fractions)
-        return _average(
-            shares, to_mandel(C) if scheme == "voigt" else stable_mandel(C), scheme, self._has_phases
-        )
+        mandel = to_mandel(C) if scheme == "voigt" else stable_mandel(C)
+        return averages(shares, mandel if self._has_phases else mandel[..., None, :, :], (scheme,))[0]
 
     def mean(
         self, voigt: Float[ArrayLike, "..."], *, kind: str, fractions: Fractions = None
@@ -236,10 +235,15 @@ def _mean(shares: Array, vectors: Array, space: Space) -> Array:
     return einsum("...pm,mij,...pj->...i", shares, rotation_table(space).astype(shares.dtype), vectors)
 
 
-@partial(jax.jit, static_argnums=(2, 3))
-def _average(shares: Array, mandel: Array, scheme: str, has_phases: bool) -> Array:
-    def mean(matrices: Array) -> Array:
-        return vector_to_mandel(_mean(shares, mandel_to_vector(matrices), ELASTIC))
+@jax.jit
+def _mean_matrix(shares: Array, matrices: Array) -> Array:
+    return vector_to_mandel(_mean(shares, mandel_to_vector(matrices), ELASTIC))
 
-    result = SCHEMES[scheme](mean, mandel if has_phases else mandel[..., None, :, :])
-    return unpack(mandel_to_vector(result), voigt_form("stiffness"))
+
+@partial(jax.jit, static_argnums=2)
+def averages(shares: Array, mandel: Array, schemes: tuple[str, ...]) -> Array:
+    """Voigt matrices along a new first axis, unchecked. `shares` are moments with a total weight of 1."""
+    results = jnp.stack([SCHEMES[scheme](partial(_mean_matrix, shares), mandel) for scheme in schemes])
+    return (results + results.mT) / jax.lax.broadcast_to_rank(
+        2 * MANDEL_SCALE.astype(results.dtype), results.ndim
+    )

@@ -1,0 +1,82 @@
+"""The code in the README, the docs and the examples runs, and the pages agree with the package."""
+
+import contextlib
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import jaxrot
+from jaxrot.cli import run, runtime
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.DOTALL | re.MULTILINE)
+
+
+def write_samples(page):
+    angles = np.random.default_rng(0).uniform(0, 90, size=(200, 3))
+    for name in ("bar.tex", "wire.tex"):
+        np.savetxt(name, np.column_stack([angles, np.ones(200)]), header="\n\n\nB 200", comments="")
+    header = ["Channel Text File", "Phases\t2", "4.76;10.2;5.98\t90;90;90\tForsterite\t3\t0"]
+    header += ["18.2;8.8;5.2\t90;90;90\tEnstatite\t3\t0", "Phase\tX\tY\tEuler1\tEuler2\tEuler3\tMAD"]
+    rows = np.column_stack([np.arange(200) % 3, *np.divmod(np.arange(200), 20)[::-1], angles, np.ones(200)])
+    np.savetxt("map.ctf", rows, "%g", "\t", header="\n".join(header), comments="")
+    Path("speeds.csv").write_text("".join(blocks(page, "csv")))
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|bash)")], ids=lambda page: page.name
+)
+def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(runtime, "start_jax", lambda **_: None)
+    exec(compile("\n".join(blocks(page, "python")), page.name, "exec"), {})
+    write_samples(page)
+    for line in "".join(blocks(page, "bash")).splitlines():
+        command, _, target = line.partition(" > ")
+        program, *arguments = shlex.split(command, comments=True)
+        with Path(target or "output").open("w") as stream, contextlib.redirect_stdout(stream):
+            assert (program, run(arguments)) == ("jaxrot", 0), line
+
+
+@pytest.mark.manual
+@pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
+def test_an_example_runs(example, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(example)
+    assert capsys.readouterr().out
+
+
+@each_page
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#\s]*)#?([^)\s]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings]
+
+
+def test_the_api_page_lists_every_public_name():
+    assert set(jaxrot.__all__) <= set(re.findall(r"`(\w+)`", (ROOT / "docs/api.md").read_text()))
+
+
+def test_imports_point_down_the_architecture_page():
+    rows = re.findall(
+        r"^\| (`\w+(?:/|\.py)`.*?) \|", (ROOT / "docs/architecture.md").read_text(), re.MULTILINE
+    )
+    layer = {name: depth for depth, row in enumerate(rows) for name in re.findall(r"`(\w+)", row)}
+    for path in (ROOT / "src/jaxrot").rglob("*.py"):
+        own = path.relative_to(ROOT / "src/jaxrot").parts[0].removesuffix(".py")
+        for imported in re.findall(r"^\s*from jaxrot(?:\.| import )(\w+)", path.read_text(), re.MULTILINE):
+            if not own.startswith("__") and imported in layer:
+                assert layer[imported] >= layer[own], f"{path} imports {imported}"
