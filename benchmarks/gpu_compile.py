@@ -4,6 +4,7 @@ It needs no GPU and no driver: pip install jax-cuda12-plugin jax-cuda12-pjrt nvi
 Arguments, if any, pick the rows whose name holds all of them.
 """
 
+import math
 import re
 import subprocess
 import sys
@@ -23,6 +24,7 @@ from jaxrot import Orientation, TextureMoments
 jax.config.update("jax_platforms", "cpu")  # The CUDA plugin then loads without a driver.
 jax.config.update("jax_enable_x64", True)
 N = 2**20
+KERNELS = ("fusion", "custom-call", "copy", "sort")
 
 # From NVIDIA's data sheet for the A100 SXM4 40 GB.
 DEVICE = {
@@ -82,6 +84,21 @@ def spilled_bytes(folder):
     return sum(map(int, spills))
 
 
+def bytes_moved(entry):
+    """What each kernel writes, plus each array that it reads, whole and once. Caches are ignored."""
+    sizes, total = {}, 0
+    for name, result, operation, operands in re.findall(r"%(\S+) = (.*?) ([a-z-]+)\((.*?)\)", entry):
+        arrays = re.findall(r"([a-z]+)(\d*)\[([\d,]*)\]", result)
+        parts = [
+            int(bits or 8) // 8 * math.prod(map(int, filter(None, shape.split(","))))
+            for _, bits, shape in arrays
+        ]
+        sizes |= {name: sum(parts)} | {f"{name}#{index}": size for index, size in enumerate(parts)}
+        if operation in KERNELS:
+            total += sum(parts) + sum(sizes[operand] for operand in set(re.findall(r"%([^\s,]+)", operands)))
+    return total
+
+
 def examine(function, shapes, dtype):
     devices = topologies.get_topology_desc("gpu", "cuda", target_config=TARGET, topology="1x1x1").devices
     sharding = jax.NamedSharding(jax.sharding.Mesh(devices, "gpu"), jax.P())
@@ -96,8 +113,8 @@ def examine(function, shapes, dtype):
     assert " while(" not in entry, "a loop would hide kernel launches"
     products = re.findall(r"stablehlo\.dot_general.*", lowered.as_text())
     return (
-        len(re.findall(r" (?:fusion|custom-call|copy|sort)\(", entry)),
-        f"{compiled.cost_analysis()['bytes accessed'] / N:.0f}",
+        sum(entry.count(f" {kind}(") for kind in KERNELS),
+        f"{bytes_moved(entry) / N:.0f}",
         f"{(memory.argument_size_in_bytes + memory.output_size_in_bytes) / N:.0f}",
         f"{memory.temp_size_in_bytes / 1e6:.0f}",
         f"{memory.output_size_in_bytes / 1e6:.0f}",

@@ -7,9 +7,10 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrot.arrays import batch_shape, normalised, symmetry_tolerance
-from jaxrot.elasticity.stability import UNSTABLE, is_positive_definite
+from jaxrot.elasticity.stability import UNSTABLE
 from jaxrot.fit.batch import Checks
 from jaxrot.fit.stiffness_model import part_in
+from jaxrot.matrices import is_positive_definite
 from jaxrot.notation import is_symmetric, pack
 from jaxrot.spaces import VOIGT_FORMS
 

@@ -47,9 +47,13 @@ def moments(wxyz: Array, weights: Array, bin_of: Array | None = None, *, bins: i
 
 def _quartics(wxyz: Array, weights: Array) -> tuple[Array, Array]:
     """(35, N) monomials of degree 4, and weights that make up for the quaternions' length."""
-    weights = weights / jnp.sum(wxyz**2, axis=-1) ** 4
-    w, x, y, z = jnp.where(jnp.isfinite(weights), wxyz.T, 0)  # A bad item spoils its own bin alone.
-    return jnp.stack([w**a * x**b * y**c * z**d for a, b, c, d in exponents(4).tolist()]), weights
+    parts = jnp.unstack(wxyz, axis=-1)
+    weights = weights / sum(part**2 for part in parts) ** 4
+    w, x, y, z = (
+        jnp.where(jnp.isfinite(weights), part, 0) for part in parts
+    )  # A bad item spoils only its bin.
+    quartics = jnp.stack([w**a * x**b * y**c * z**d for a, b, c, d in exponents(4).tolist()])
+    return quartics, weights
 
 
 def _factors() -> tuple[np.ndarray, ...]:

@@ -117,6 +117,9 @@ def rotate(
     Arguments have equal rank, and their leading axes broadcast. If `checked`, a tensor that lacks
     its form's symmetry gives NaN.
     """
+    if variant is unrolled:
+        # Or XLA merges two rotations by one turn, as in a derivative, into a kernel that spills.
+        entries, turn = jax.lax.optimization_barrier((entries, turn))
     array = entries.reshape(entries.shape[:-1] + form.shape)
     c = pack(array, form)
     if checked and form.is_redundant:
