@@ -25,5 +25,6 @@ def harmonic_bases(space: Space) -> list[np.ndarray]:
         for _ in range(round(np.sqrt(total + 0.25) - 0.5)):
             vector = (G[0] + 1j * G[1]) @ vector
             rows += [vector.real, vector.imag]
-        bases.append(np.array(rows) / np.linalg.norm(rows, axis=1, keepdims=True))
+        basis = np.array(rows) / np.linalg.norm(rows, axis=1, keepdims=True)
+        bases.append(np.where(np.abs(basis) > 1e-12, basis, 0))
     return bases

@@ -13,6 +13,7 @@ from jaxtyping import Array
 
 from jaxrot import kernels
 from jaxrot.arrays import check_option, symmetry_tolerance
+from jaxrot.kernels.harmonics import harmonic_bases
 from jaxrot.spaces import Form
 
 INSTRUCTION_SETS = ("baseline", "avx2", "avx512")
@@ -75,13 +76,14 @@ def rotate(entries: Array, *turn: Array, form: Form, checked: bool) -> tuple[Arr
 
 
 def _describe(form: Form) -> dict:
-    """The C++ side works on plain tensor components, in dictionary order."""
-    space = form.space
-    position = np.array([sorted(space.labels).index(label) for label in space.labels], np.int32)
+    bases = [basis for basis in harmonic_bases(form.space) if len(basis) > 1]  # The others do not turn.
+    _, about_x, _, about_z = form.space.half_turn_signs
     return {
-        "order": np.int32(space.order),
-        "component": position[form.coordinate],
-        "factor": form.factor * space.scale[form.coordinate],
+        "orders": np.array([len(basis) // 2 for basis in bases], np.int32),
+        "basis": np.concatenate(bases).ravel(),
+        "parity": ((about_x < 0) * 3 ^ (about_z < 0)).astype(np.int32),
+        "component": form.coordinate.astype(np.int32),
+        "factor": form.factor,
     }
 
 

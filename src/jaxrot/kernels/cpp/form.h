@@ -1,4 +1,4 @@
-// How an array holds a tensor: entry e is factor[e] times component[e]. Entries may repeat a component.
+// How an array holds a tensor: entry e is factor[e] times coordinate component[e]. Entries may repeat one.
 #pragma once
 
 #include <limits>
@@ -8,14 +8,12 @@
 
 namespace jaxrot {
 
-template <typename S, typename T>
+template <typename T>
 class Form {
  public:
-  static constexpr int kMaxEntries = 64;
-
-  Form(ffi::Span<const int32_t> component, ffi::Span<const double> factor, double tolerance)
-      : entries_(component.size()), tolerance_(tolerance) {
-    std::fill_n(first_, S::kSize, -1);
+  Form(int size, ffi::Span<const int32_t> component, ffi::Span<const double> factor, double tolerance)
+      : size_(size), entries_(component.size()), tolerance_(tolerance) {
+    std::fill_n(first_, size_, -1);
     for (int e = 0; e < entries_; ++e) {
       component_[e] = component[e];
       factor_[e] = factor[e];
@@ -29,12 +27,12 @@ class Form {
   ALWAYS_INLINE void load(const RowPointers<const T>& rows, Vec<T>* c) const {
     Vec<T> entries[kMaxEntries];
     load_columns<T>(rows, entries_, entries);
-    if (entries_ == S::kSize) {
-      for (int i = 0; i < S::kSize; ++i) c[i] = entries[first_[i]] * inverse_factor_[i];
+    if (entries_ == size_) {
+      for (int i = 0; i < size_; ++i) c[i] = entries[first_[i]] * inverse_factor_[i];
       return;
     }
     Vec<T> largest{}, mismatch{};
-    for (int i = 0; i < S::kSize; ++i) {
+    for (int i = 0; i < size_; ++i) {
       const Vec<T> a = entries[first_[i]], b = entries[last_[i]];
       c[i] = (a + b) * (T(0.5) * inverse_factor_[i]);
       largest = maximum(largest, maximum(magnitude(a), magnitude(b)));
@@ -49,23 +47,8 @@ class Form {
   }
 
  private:
-  int entries_, component_[kMaxEntries], first_[S::kSize], last_[S::kSize];
-  T tolerance_, factor_[kMaxEntries], inverse_factor_[S::kSize];
+  int size_, entries_, component_[kMaxEntries], first_[kMaxEntries], last_[kMaxEntries];
+  T tolerance_, factor_[kMaxEntries], inverse_factor_[kMaxEntries];
 };
-
-// Calls f with a value of the space's type and one of the buffer's element type.
-template <typename F>
-ffi::Future for_space_and_dtype(int order, const ffi::AnyBuffer& buffer, F f) {
-  const auto for_dtype = [&](auto space) {
-    if (buffer.element_type() == ffi::F64) return f(space, double{});
-    if (buffer.element_type() == ffi::F32) return f(space, float{});
-    return finished(ffi::Error::InvalidArgument("jaxrot's CPU kernel takes float32 or float64"));
-  };
-  if (order == 2) return for_dtype(Space<0, 1>{});
-  if (order == 3) return for_dtype(Space<1, 1>{});
-  if (order == 4) return for_dtype(Space<0, 2>{});
-  if (order == 6) return for_dtype(Space<0, 3>{});
-  return finished(ffi::Error::InvalidArgument("jaxrot's CPU kernel has no space of this order"));
-}
 
 }  // namespace jaxrot

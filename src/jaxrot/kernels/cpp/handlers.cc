@@ -13,7 +13,9 @@ XLA_FFI_DEFINE_HANDLER_SYMBOL(jaxrot_rotate, jaxrot::rotate_batch,
                                   .RemainingArgs()
                                   .Ret<ffi::AnyBuffer>()
                                   .Ret<ffi::Buffer<ffi::PRED>>()
-                                  .Attr<int32_t>("order")
+                                  .Attr<ffi::Span<const int32_t>>("orders")
+                                  .Attr<ffi::Span<const double>>("basis")
+                                  .Attr<ffi::Span<const int32_t>>("parity")
                                   .Attr<ffi::Span<const int32_t>>("component")
                                   .Attr<ffi::Span<const double>>("factor")
                                   .Attr<double>("tolerance"));

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "form.h"
-#include "polynomial.h"
+#include "space.h"
 
 namespace jaxrot {
 
@@ -25,21 +25,24 @@ struct Turns {
   }
 };
 
-template <typename S, typename T>
-__attribute__((flatten)) void rotate_range(const Form<S, T>& form, const Rows<const T>& tensors,
-                                           const Turns<T>& turns, const Rows<T>& results, bool* ok,
-                                           int64_t begin, int64_t end) {
+template <typename T>
+__attribute__((flatten)) void rotate_range(const Space<T>& space, const Form<T>& form,
+                                           const Rows<const T>& tensors, const Turns<T>& turns,
+                                           const Rows<T>& results, bool* ok, int64_t begin, int64_t end) {
   // Quaternions are made a tile at a time, so that their long chains of divisions and sines overlap.
   constexpr int kTile = 16 * kLanes<T>;
   Quaternion<T> q[kTile / kLanes<T>];
-  Vec<T> c[S::kSize], z[S::kSize];
+  Vec<T> c[kMaxEntries], blocks[kMaxEntries], z[kMaxEntries];
   for (int64_t tile = begin; tile < end; tile += kTile) {
     const int vectors = (std::min<int64_t>(kTile, end - tile) + kLanes<T> - 1) / kLanes<T>;
     for (int i = 0; i < vectors; ++i) q[i] = turns.load(tile + i * kLanes<T>);
     for (int i = 0; i < vectors; ++i) {
       const int64_t first = tile + i * kLanes<T>;
-      if (first == begin || !tensors.is_single()) form.load(tensors.lanes(first), c);
-      rotate<S, T>(c, q[i], z);
+      if (first == begin || !tensors.is_single()) {
+        form.load(tensors.lanes(first), c);
+        space.split(c, blocks);
+      }
+      space.rotate(c, blocks, q[i], z);
       form.store(results.lanes(first), z);
       const auto finite = z[0] - z[0] == 0;
       for (int lane = 0; lane < std::min<int64_t>(kLanes<T>, end - first); ++lane) ok[first + lane] = finite[lane];
@@ -49,21 +52,23 @@ __attribute__((flatten)) void rotate_range(const Form<S, T>& form, const Rows<co
 
 inline ffi::Future rotate_batch(ffi::ThreadPool pool, ffi::AnyBuffer tensor, ffi::RemainingArgs turn,
                                 ffi::Result<ffi::AnyBuffer> result, ffi::Result<ffi::Buffer<ffi::PRED>> ok,
-                                int32_t order, ffi::Span<const int32_t> component,
+                                ffi::Span<const int32_t> orders, ffi::Span<const double> basis,
+                                ffi::Span<const int32_t> parity, ffi::Span<const int32_t> component,
                                 ffi::Span<const double> factor, double tolerance) {
   prefer_huge_pages(*result);
-  return for_space_and_dtype(order, tensor, [&](auto space, auto number) {
-    using S = decltype(space);
+  const auto run = [&](auto number) {
     using T = decltype(number);
     const auto batch = ok->dimensions();
-    const Form<S, T> form(component, factor, tolerance);
+    const Space<T> space(orders, basis, parity);
+    const Form<T> form(space.size(), component, factor, tolerance);
     const Rows<const T> tensors(tensor, batch);
     const Turns<T> turns{{*turn.get<ffi::AnyBuffer>(0), batch}, {*turn.get<ffi::AnyBuffer>(turn.size() - 1), batch}};
     const Rows<T> results(*result, batch);
     return over_items(pool, results.count(), [=, ok = ok->typed_data()](int64_t begin, int64_t end) {
-      rotate_range<S, T>(form, tensors, turns, results, ok, begin, end);
+      rotate_range<T>(space, form, tensors, turns, results, ok, begin, end);
     });
-  });
+  };
+  return tensor.element_type() == ffi::F64 ? run(double{}) : run(float{});
 }
 
 }  // namespace jaxrot

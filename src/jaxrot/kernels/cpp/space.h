@@ -1,99 +1,77 @@
-// The sparse generator of any symmetric tensor space, worked out by the compiler.
+// A tensor space as its harmonic blocks, which ../harmonics.py works out.
 #pragma once
 
-#include <array>
+#include "batch.h"
+#include "polynomial.h"
 
 namespace jaxrot {
 
-// Tensors with Free plain indices followed by Pairs symmetric, interchangeable index pairs. Components are
-// plain tensor entries, so the generator holds small integers. They are listed in dictionary order of
-// (free indices, sorted Voigt indices).
-template <int Free, int Pairs>
-struct Space {
-  static constexpr int kOrder = Free + 2 * Pairs;
-  using Indices = std::array<int, kOrder>;
+constexpr int kMaxEntries = 64;
 
-  static constexpr int power(int base, int n) { return n ? base * power(base, n - 1) : 1; }
-  static constexpr int multisets(int n) { return n ? multisets(n - 1) * (5 + n) / n : 1; }
-  static constexpr int kSize = power(3, Free) * multisets(Pairs);
-  static constexpr int kLabels = power(3, Free) * power(6, Pairs);
-
-  // A label is a number whose digits are the free indices and the Voigt indices.
-  static constexpr Indices indices_of(int label) {
-    constexpr int kFirst[] = {0, 1, 2, 1, 0, 0}, kSecond[] = {0, 1, 2, 2, 2, 1};
-    Indices indices{};
-    for (int k = kOrder - 2; k >= Free; k -= 2, label /= 6) {
-      indices[k] = kFirst[label % 6];
-      indices[k + 1] = kSecond[label % 6];
-    }
-    for (int k = Free - 1; k >= 0; --k, label /= 3) indices[k] = label % 3;
-    return indices;
-  }
-
-  static constexpr int sorted_label_of(const Indices& indices) {
-    int label = 0;
-    for (int k = 0; k < Free; ++k) label = 3 * label + indices[k];
-    for (int voigt = 0; voigt < 6; ++voigt) {
-      for (int k = Free; k < kOrder; k += 2) {
-        const int i = indices[k], j = indices[k + 1];
-        if ((i == j ? i : 6 - i - j) == voigt) label = 6 * label + voigt;
+// The non-zeros of a matrix, row by row.
+template <typename T>
+class SparseMatrix {
+ public:
+  template <typename Entry>
+  SparseMatrix(int rows, int columns, Entry entry) {
+    for (int row = 0; row < rows; ++row) {
+      for (int column = 0; column < columns; ++column) {
+        if (const T value = entry(row, column)) terms_.push_back({column, value});
       }
+      starts_.push_back(terms_.size());
     }
-    return label;
   }
 
-  struct Tables {
-    // P[row][column] is the sum over a of p[a] * generator[row][column][a].
-    int generator[kSize][kSize][3];
-    // 0 if every coordinate half turn keeps the component; a + 1 if it flips as a vector along axis a does.
-    int parity[kSize];
+  int rows() const { return starts_.size() - 1; }
+
+  ALWAYS_INLINE Vec<T> add_row_product(Vec<T> sum, int row, const Vec<T>* in) const {
+    for (const Term *term = &terms_[starts_[row]], *end = terms_.data() + starts_[row + 1]; term < end; ++term) {
+      sum += term->value * in[term->column];
+    }
+    return sum;
+  }
+
+ private:
+  struct Term {
+    int column;
+    T value;
   };
-
-  static constexpr Tables make_tables() {
-    int labels[kSize] = {}, component_of[kLabels] = {};
-    for (int label = 0, count = 0; label < kLabels; ++label) {
-      if (sorted_label_of(indices_of(label)) != label) continue;
-      component_of[label] = count;
-      labels[count++] = label;
-    }
-    Tables tables{};
-    for (int row = 0; row < kSize; ++row) {
-      const Indices indices = indices_of(labels[row]);
-      for (int k = 0; k < kOrder; ++k) {
-        const int i = indices[k];
-        tables.parity[row] ^= i + 1;
-        for (int step = 1; step <= 2; ++step) {  // P_ij = -e_ija p_a
-          Indices other = indices;
-          other[k] = (i + step) % 3;
-          tables.generator[row][component_of[sorted_label_of(other)]][3 - i - other[k]] += step == 1 ? -1 : 1;
-        }
-      }
-    }
-    return tables;
-  }
+  std::vector<Term> terms_;
+  std::vector<int> starts_{0};
 };
 
-template <typename S>
-inline constexpr typename S::Tables kTables = S::make_tables();
+template <typename T>
+class Space {
+ public:
+  // `basis` has a row for each entry of each block. parity[i] is 0 if every coordinate half turn keeps
+  // coordinate i, and a + 1 if it flips as a vector along axis a does.
+  Space(ffi::Span<const int32_t> orders, ffi::Span<const double> basis, ffi::Span<const int32_t> parity)
+      : orders_(orders.begin(), orders.end()),
+        parity_(parity.begin(), parity.end()),
+        split_(basis.size() / size(), size(), [&](int i, int j) { return basis[i * size() + j]; }),
+        join_(size(), basis.size() / size(), [&](int j, int i) { return basis[i * size() + j]; }) {}
 
-// The non-zeros of one row of the generator. Each index of a component reaches two others.
-template <typename S>
-struct SparseRow {
-  int count = 0;
-  struct {
-    int column, axis, factor;
-  } terms[2 * S::kOrder] = {};
+  int size() const { return parity_.size(); }
 
-  constexpr explicit SparseRow(int row) {
-    for (int column = 0; column < S::kSize; ++column) {
-      for (int axis = 0; axis < 3; ++axis) {
-        if (const int factor = kTables<S>.generator[row][column][axis]) terms[count++] = {column, axis, factor};
-      }
-    }
+  ALWAYS_INLINE void split(const Vec<T>* c, Vec<T>* blocks) const {
+    for (int row = 0; row < split_.rows(); ++row) blocks[row] = split_.add_row_product(Vec<T>{}, row, c);
   }
-};
 
-template <typename S, int Row>
-inline constexpr SparseRow<S> kRow{Row};
+  // result = Q c. Adding the change to c keeps no turn, and a half turn about an axis, exact.
+  ALWAYS_INLINE void rotate(const Vec<T>* c, const Vec<T>* blocks, Quaternion<T> q, Vec<T>* result) const {
+    const std::array<Vec<T>, 4> signs = factor_out_half_turn<T>(q);
+    Vec<T> change[kMaxEntries];
+    int start = 0;
+    for (const int order : orders_) {
+      turn_block<T>(order, blocks + start, q, change + start);
+      start += 2 * order + 1;
+    }
+    for (int i = 0; i < size(); ++i) result[i] = signs[parity_[i]] * join_.add_row_product(c[i], i, change);
+  }
+
+ private:
+  std::vector<int> orders_, parity_;
+  SparseMatrix<T> split_, join_;
+};
 
 }  // namespace jaxrot
