@@ -12,6 +12,16 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True, scope="module")
+def quick_compilation(request):
+    """Most tests run each function once, so optimising it does not pay. Those of the kernels get it in full."""
+    optimised = request.path.parent.name == "kernels" or request.path.name in (
+        "test_rotation.py",
+        "test_moments.py",
+    )
+    jax.config.update("jax_disable_most_optimizations", not optimised)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -17,10 +17,7 @@ import jaxrot
 def routes(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "benchmarks")
     monkeypatch.setattr("comparison.sweep.TURN_SECONDS", 0)
-    before = jax.config.read("jax_disable_most_optimizations")
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield import_module("comparison.routes")
-    jax.config.update("jax_disable_most_optimizations", before)
+    return import_module("comparison.routes")
 
 
 @pytest.fixture

@@ -40,7 +40,12 @@ def as_real(*values: Any) -> list[Array]:
     if wide and not jax.config.read("jax_enable_x64"):
         _warn_of_lost_digits()
     dtype = jax.dtypes.canonicalize_dtype(np.float64 if wide or not stated else np.float32)
-    return [jnp.asarray(array, dtype) for array in arrays]
+    return [array if _is_ready(array, dtype) else jnp.asarray(array, dtype) for array in arrays]
+
+
+def _is_ready(array: Any, dtype: Any) -> bool:
+    """Skipping `jnp.asarray` halves the cost of a small call."""
+    return isinstance(array, jax.Array) and array.dtype == dtype and not array.weak_type  # type: ignore[attr-defined]
 
 
 def _as_array(value: Any) -> Any:

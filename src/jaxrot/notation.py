@@ -135,7 +135,9 @@ def unpack(vector: Array, form: Form) -> Array:
     """The array that holds these orthonormal coordinates."""
     if form is VECTOR_FORMS[form.space]:
         return vector
-    return _scaled(vector[..., form.coordinate], form.factor).reshape(vector.shape[:-1] + form.shape)
+    return _scaled(vector[..., form.coordinate.astype(np.int32)], form.factor).reshape(
+        vector.shape[:-1] + form.shape
+    )
 
 
 def is_symmetric(array: Array, form: Form) -> Array:

@@ -7,8 +7,6 @@ from oracles import COPPER, OLIVINE, full, matrix, random_matrices, relative_err
 import jaxrot
 from jaxrot import InputError, closest_symmetry
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 COUNT = 24  # One shape, so that each class compiles once.
 
 

@@ -54,7 +54,6 @@ def test_a_constant_that_no_measurement_feels_is_named():
     np.testing.assert_allclose(fit.stiffness[0, :3], ZINC[:3], atol=1e-9)
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_one_weighted_sample_in_float32_and_its_gradient(rng):
     Q, weights, copper = TEXTURED[0], rng.random(60), CRYSTALS["cubic"]
     compliance = np.average(np.linalg.inv(rotated(copper, Q)), axis=0, weights=weights)

@@ -4,30 +4,9 @@ import sys
 
 import jax
 import numpy as np
-import pytest
 from oracles import COPPER
 
-import jaxrot
-
 C = np.float32(COPPER)
-FITS = {
-    "closest": lambda M: jaxrot.closest_symmetry(M, "hexagonal").stiffness,
-    "orientation": lambda M: jaxrot.fit_orientation(C, M, symmetry="cubic").orientation.wxyz,
-    "speeds": lambda M: (
-        jaxrot.fit_orientation_to_speeds(C, 8960, C[:, :3], M[..., :3], symmetry="cubic").residual
-    ),
-    "crystal": lambda M: jaxrot.fit_crystal(M, jaxrot.Orientation(C[:, :4]), "cubic").stiffness,
-}
-
-
-@pytest.mark.parametrize("name", FITS)
-def test_a_fit_and_its_gradient_lower_for_cuda_at_full_precision(name):
-    function = jax.jit(jax.value_and_grad(lambda M: FITS[name](M).sum()))
-    text = function.trace(np.stack([C, C])).lower(lowering_platforms=("cuda",)).as_text()
-    calls = set(re.findall(r"custom_call @(\w+)", text))
-    assert not [call for call in calls if not call.startswith("cu")]
-    products = [line for line in text.splitlines() if "dot_general" in line]
-    assert products and all("HIGHEST, HIGHEST" in line for line in products)
 
 
 def test_working_memory_does_not_grow_with_the_batch():

@@ -9,8 +9,6 @@ from scipy.spatial.transform import Rotation
 from jaxrot import InputError, Orientation, fit_orientation, misorientation
 from jaxrot.fit import descent
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 COUNT = 22  # One shape, so that tests share their compilation.
 ISOTROPIC = orthorhombic(*[200] * 3, *[100] * 3, *[50] * 3)
 

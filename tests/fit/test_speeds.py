@@ -57,7 +57,6 @@ def test_one_direction_leaves_the_turn_about_it_free(rng):
     assert not fit.determined.any()
 
 
-@pytest.mark.usefixtures("quick_compilation")
 def test_one_mode_in_float32_and_its_gradient(rng):
     truth = rotated(COPPER, matrix([1, 2, 3], 0.4))
     speeds = np.float32(speeds_of(truth, SCATTERED)[:, 1])

@@ -104,7 +104,7 @@ def _along(quantity: str, material: Array, n: Array, sign: Array) -> tuple[Array
 
 @cache
 def _neighbours() -> np.ndarray:
-    return np.argsort(-np.abs(hemisphere(_GRID) @ hemisphere(_GRID).T), axis=1)[:, 1:5]
+    return np.argsort(-np.abs(hemisphere(_GRID) @ hemisphere(_GRID).T), axis=1)[:, 1:5].astype(np.int32)
 
 
 def _summit(height: Callable[[Array], Array], dtype: np.dtype) -> Array:

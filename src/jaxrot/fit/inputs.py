@@ -17,7 +17,8 @@ from jaxrot.spaces import VOIGT_FORMS
 VOIGT = VOIGT_FORMS["stiffness"]
 BAD_SIGMA = "sigma must be positive and finite for every measured value"
 
-_UPPER = np.unique(VOIGT.coordinate, return_index=True)[1]  # Where each coordinate first stands in a 6×6.
+# Where each coordinate first stands in a 6×6.
+_UPPER = np.unique(VOIGT.coordinate, return_index=True)[1].astype(np.int32)
 _ROUNDED = 2e-3  # How far from its class a crystal may lie: constants printed to three digits pass.
 
 

@@ -86,10 +86,7 @@ def unrolled(c: Vector, q: Vector, space: Space) -> Vector:
 
 
 def _times(matrix: np.ndarray, c: Vector) -> Vector:
-    terms = (
-        [entry * ci for entry, ci in zip(row, c, strict=True) if abs(entry) > _ZERO]
-        for row in matrix.tolist()
-    )
+    terms = ([entry * ci for entry, ci in zip(row, c, strict=True) if entry] for row in matrix.tolist())
     return [reduce(operator.add, row) for row in terms]
 
 

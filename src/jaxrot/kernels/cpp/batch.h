@@ -91,14 +91,14 @@ ffi::Future in_parallel(ffi::ThreadPool& pool, int64_t tasks, Work work, Finish 
   std::shared_ptr<Shared> shared(new Shared{std::move(work), std::move(finish), {0}, {threads}});
   ffi::CountDownPromise promise(1);
   ffi::Future future(promise);
-  for (int64_t thread = 0; thread < threads; ++thread) {
-    pool.Schedule([shared, tasks, promise]() mutable {
-      for (int64_t task; (task = shared->next++) < tasks;) shared->work(task);
-      if (--shared->running > 0) return;
-      shared->finish();
-      promise.CountDown();
-    });
-  }
+  auto worker = [shared, tasks, promise]() mutable {
+    for (int64_t task; (task = shared->next++) < tasks;) shared->work(task);
+    if (--shared->running > 0) return;
+    shared->finish();
+    promise.CountDown();
+  };
+  for (int64_t thread = 1; thread < threads; ++thread) pool.Schedule(decltype(worker)(worker));
+  worker();  // This thread is awake already.
   return future;
 }
 

@@ -19,11 +19,11 @@ using PairTile = Vec<double>[kPairs][kTileVectors];
 ALWAYS_INLINE void pair_monomials(Vec<double> start, Vec<double> u, Vec<double> v, PairTile& tile, int column) {
   Vec<double> row[9] = {start};
   tile[0][column] = start;
-  unrolled<8>([&](auto below) {
+  unrolled<8>([&](auto below) INLINED {
     constexpr int degree = decltype(below)::value + 1;
     row[degree] = row[degree - 1] * v;
-    unrolled<degree>([&](auto j) { row[j] *= u; });
-    unrolled<degree + 1>([&](auto j) { tile[pair_index(degree, j)][column] = row[j]; });
+    unrolled<degree>([&](auto j) INLINED { row[j] *= u; });
+    unrolled<degree + 1>([&](auto j) INLINED { tile[pair_index(degree, j)][column] = row[j]; });
   });
 }
 
@@ -36,7 +36,7 @@ __attribute__((flatten)) Moments sum_moments(const T* wxyz, const T* weights, It
   for (int64_t next = begin; next < end;) {
     for (int column = 0; column < kTileVectors; ++column) {
       Vec<double> q[4] = {}, weight{};
-      unrolled<kLanes<double>>([&](auto lane) {
+      unrolled<kLanes<double>>([&](auto lane) INLINED {
         const int64_t item = item_at(std::min(next, end - 1));
         for (int i = 0; i < 4; ++i) q[i][int{lane}] = wxyz[4 * item + i];
         weight[int{lane}] = next++ >= end ? 0 : weights[item];
@@ -50,10 +50,10 @@ __attribute__((flatten)) Moments sum_moments(const T* wxyz, const T* weights, It
     for (int degree = 0; degree <= 8; ++degree) {
       for (int b = 0; b <= degree; ++b) {
         Vec<double> held[kTileVectors];
-        unrolled<kTileVectors>([&](auto i) { held[i] = left[pair_index(degree, b)][i]; });
+        unrolled<kTileVectors>([&](auto i) INLINED { held[i] = left[pair_index(degree, b)][i]; });
         for (int d = 0; d <= 8 - degree; ++d, ++sum) {
           Vec<double> total = *sum;
-          unrolled<kTileVectors>([&](auto i) { total += held[i] * right[pair_index(8 - degree, d)][i]; });
+          unrolled<kTileVectors>([&](auto i) INLINED { total += held[i] * right[pair_index(8 - degree, d)][i]; });
           *sum = total;
         }
       }

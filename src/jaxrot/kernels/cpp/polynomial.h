@@ -22,14 +22,14 @@ struct Generator {
   Vec<T> x[N], y[N], z[N];
 
   ALWAYS_INLINE explicit Generator(const Quaternion<T>& q) {
-    unrolled<N>([&](auto m) {
+    unrolled<N>([&](auto m) INLINED {
       const T link = std::sqrt((N * (N + 1) - m * (m + 1)) / (m ? 4.0 : 2.0));
       x[m] = link * q[1], y[m] = link * q[2], z[m] = T(m + 1) * q[3];
     });
   }
 
   ALWAYS_INLINE void add_product(const Vec<T>* in, Vec<T>* out) const {
-    unrolled<N>([&](auto m) {
+    unrolled<N>([&](auto m) INLINED {
       constexpr int a = m ? 2 * m - 1 : 0, b = 2 * m, next_a = 2 * m + 1, next_b = 2 * m + 2;
       out[a] = out[a] - x[m] * in[next_a] - y[m] * in[next_b];
       out[next_a] = out[next_a] + x[m] * in[a] - z[m] * in[next_b];
@@ -52,21 +52,21 @@ __attribute__((noinline, flatten)) void turn_block(const Vec<T>* c, const Quater
   const Vec<T> w = q[0], s = q[1] * q[1] + q[2] * q[2] + q[3] * q[3];
 
   Vec<T> z[kSize], inner[kSize];
-  unrolled<kSize>([&](auto i) { z[i] = T(a[N]) * c[i]; });
-  unrolled<N>([&](auto step) {
+  unrolled<kSize>([&](auto i) INLINED { z[i] = T(a[N]) * c[i]; });
+  unrolled<N>([&](auto step) INLINED {
     constexpr int k = N - step;
     const Vec<T> odd = T(k * a[k]) * w, shift = T(k * k) * s, even = T(a[k - 1]) - T(a[k]) * shift;
-    unrolled<kSize>([&](auto i) { inner[i] = odd * c[i]; });
+    unrolled<kSize>([&](auto i) INLINED { inner[i] = odd * c[i]; });
     x.add_product(z, inner);
-    unrolled<kSize>([&](auto i) { z[i] = k == N ? T(a[k - 1]) * c[i] : even * c[i] + shift * z[i]; });
+    unrolled<kSize>([&](auto i) INLINED { z[i] = k == N ? T(a[k - 1]) * c[i] : even * c[i] + shift * z[i]; });
     x.add_product(inner, z);
   });
-  unrolled<kSize>([&](auto i) { change[i] = z[i]; });
+  unrolled<kSize>([&](auto i) INLINED { change[i] = z[i]; });
 }
 
 template <typename T>
 ALWAYS_INLINE void turn_block(int order, const Vec<T>* c, const Quaternion<T>& q, Vec<T>* change) {
-  unrolled<kMaxOrder>([&](auto below) {
+  unrolled<kMaxOrder>([&](auto below) INLINED {
     if (order == below + 1) turn_block<below + 1, T>(c, q, change);
   });
 }

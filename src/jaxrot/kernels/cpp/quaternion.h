@@ -12,13 +12,13 @@ template <typename T, int N>
 ALWAYS_INLINE void normalise(Vec<T>* v) {
   // Dividing by the largest entry first keeps the squares from overflowing or vanishing.
   Vec<T> largest{}, square{};
-  unrolled<N>([&](auto i) { largest = maximum(largest, magnitude(v[i])); });
-  unrolled<N>([&](auto i) {
+  unrolled<N>([&](auto i) INLINED { largest = maximum(largest, magnitude(v[i])); });
+  unrolled<N>([&](auto i) INLINED {
     v[i] /= largest;
     square += v[i] * v[i];
   });
   const Vec<T> length = square_root<T>(square);
-  unrolled<N>([&](auto i) { v[i] /= length; });
+  unrolled<N>([&](auto i) INLINED { v[i] /= length; });
 }
 
 constexpr double inverse_factorial(int n) { return n ? inverse_factorial(n - 1) / n : 1; }
@@ -37,7 +37,7 @@ ALWAYS_INLINE void sincos_modulo_pi(Vec<T> x, Vec<T>& sine, Vec<T>& cosine) {
   const Vec<T> turns = (x * T(1 / M_PI) + kRounder) - kRounder;
   const Vec<T> rest = (x - turns * kPiHigh) - turns * kPiLow, minus_square = -rest * rest;
   sine = cosine = Vec<T>{};
-  unrolled<kTerms>([&](auto i) {
+  unrolled<kTerms>([&](auto i) INLINED {
     constexpr int n = 2 * (kTerms - 1 - i);
     constexpr T odd = inverse_factorial(n + 1), even = inverse_factorial(n);
     sine = sine * minus_square + odd;

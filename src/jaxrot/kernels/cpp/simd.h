@@ -9,7 +9,8 @@
 #include <type_traits>
 #include <utility>
 
-#define ALWAYS_INLINE inline __attribute__((always_inline))
+#define INLINED __attribute__((always_inline))  // For lambdas, which GCC otherwise leaves as calls.
+#define ALWAYS_INLINE inline INLINED
 
 namespace jaxrot {
 
@@ -73,7 +74,7 @@ template <typename T, int Run = 1>
 ALWAYS_INLINE void transpose(Vec<T>* square) {
   if constexpr (Run < kLanes<T>) {
     constexpr auto lanes = std::make_integer_sequence<int, kLanes<T>>{};
-    unrolled<kLanes<T>>([&](auto i) {
+    unrolled<kLanes<T>>([&](auto i) INLINED {
       if constexpr (!(i & Run)) {
         const Vec<T> a = square[i], b = square[i + Run];
         square[i] = interleave<T, Run, 0>(a, b, lanes);
@@ -94,7 +95,7 @@ ALWAYS_INLINE void load_columns(const RowPointers<const T>& rows, int width, Vec
   if (width < kLanes<T>) {
     for (int k = 0; k < width; ++k) {
       Vec<T> column{};
-      unrolled<kLanes<T>>([&](auto lane) { column[int{lane}] = rows[lane][k]; });
+      unrolled<kLanes<T>>([&](auto lane) INLINED { column[int{lane}] = rows[lane][k]; });
       columns[k] = column;
     }
     return;
@@ -102,9 +103,9 @@ ALWAYS_INLINE void load_columns(const RowPointers<const T>& rows, int width, Vec
   for (int next = 0; next < width; next += kLanes<T>) {
     const int k = std::min(next, width - kLanes<T>);
     Vec<T> square[kLanes<T>];
-    unrolled<kLanes<T>>([&](auto lane) { std::memcpy(&square[lane], rows[lane] + k, kVectorBytes); });
+    unrolled<kLanes<T>>([&](auto lane) INLINED { std::memcpy(&square[lane], rows[lane] + k, kVectorBytes); });
     transpose<T>(square);
-    unrolled<kLanes<T>>([&](auto i) { columns[k + i] = square[i]; });
+    unrolled<kLanes<T>>([&](auto i) INLINED { columns[k + i] = square[i]; });
   }
 }
 
@@ -114,16 +115,16 @@ ALWAYS_INLINE void store_columns(const RowPointers<T>& rows, int width, Column c
   if (width < kLanes<T>) {
     for (int k = 0; k < width; ++k) {
       const Vec<T> values = column(k);
-      unrolled<kLanes<T>>([&](auto lane) { rows[lane][k] = values[int{lane}]; });
+      unrolled<kLanes<T>>([&](auto lane) INLINED { rows[lane][k] = values[int{lane}]; });
     }
     return;
   }
   for (int next = 0; next < width; next += kLanes<T>) {
     const int k = std::min(next, width - kLanes<T>);
     Vec<T> square[kLanes<T>];
-    unrolled<kLanes<T>>([&](auto i) { square[i] = column(k + i); });
+    unrolled<kLanes<T>>([&](auto i) INLINED { square[i] = column(k + i); });
     transpose<T>(square);
-    unrolled<kLanes<T>>([&](auto lane) { std::memcpy(rows[lane] + k, &square[lane], kVectorBytes); });
+    unrolled<kLanes<T>>([&](auto lane) INLINED { std::memcpy(rows[lane] + k, &square[lane], kVectorBytes); });
   }
 }
 
