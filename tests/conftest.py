@@ -14,7 +14,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(autouse=True, scope="module")
 def quick_compilation(request):
-    """Most tests run each function once, so optimising it does not pay. Those of the kernels get it in full."""
+    """Most tests run each function once, so optimising it pays only for the kernels."""
     optimised = request.path.parent.name == "kernels" or request.path.name in (
         "test_rotation.py",
         "test_moments.py",

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import signal
 import sys
 from typing import Annotated
 
@@ -56,6 +57,7 @@ def run(arguments: list[str] | None = None) -> int:
 def main() -> None:
     # Collecting garbage while JAX loads, and tearing JAX down, would be a third of a short command's time.
     gc.set_threshold(200_000)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that a half-written file is removed.
     output.tolerate_any_encoding()
     status = run()
     if "jax" in sys.modules:

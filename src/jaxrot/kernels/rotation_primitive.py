@@ -1,9 +1,9 @@
 """Rotation as a JAX primitive: one rule each for shapes, `vmap`, derivatives and compilation.
 
 A plain FFI call cannot be transposed, and reverse-mode derivatives need that. The closed-form rule
-also spares them the polynomial's intermediate values: with y = Q c and angular velocity ω,
+also spares them the polynomial's intermediate values: with y = Q c and the crystal's angular velocity ω,
 
-    dy = Q dc + P(ω) y.
+    dy = Q (dc + P(ω) c).
 """
 
 from functools import partial
@@ -17,7 +17,7 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
 from jaxrot import quaternion
-from jaxrot.arrays import components, normalised
+from jaxrot.arrays import components, matmul, nan_unless, normalised
 from jaxrot.kernels import native, polynomial, sharded
 from jaxrot.kernels.chunks import CHUNK, in_chunks
 from jaxrot.notation import pack, unpack
@@ -80,31 +80,36 @@ def _vmap_rule(arrays: list[Array], axes: list[int | None], **options: Any) -> t
 
 
 def _jvp_rule(primals: tuple, tangents: tuple, *, form: Form, kernel: str | None, checked: bool) -> tuple:
-    (_, *turn), (d_entries, *d_turn) = primals, tangents
+    (entries, *turn), (d_entries, *d_turn) = primals, tangents
     result, ok = _rotate.bind(*primals, form=form, kernel=kernel, checked=checked)
-    terms = []
-    if not isinstance(d_entries, ad.Zero):
-        terms.append(_rotate.bind(d_entries, *turn, form=form, kernel=kernel, checked=False)[0])
+    change = ad.instantiate_zeros(d_entries)
     if not all(isinstance(tangent, ad.Zero) for tangent in d_turn):
-        terms.append(_spin(result, _angular_velocity(turn, d_turn), form))
-    d_result = sum(terms[1:], terms[0]) if terms else ad.Zero(jax.typeof(result))
+        spin = _spin(entries, nan_unless(ok, _angular_velocity(turn, d_turn)), form)
+        change = spin if isinstance(d_entries, ad.Zero) else spin + change
+    d_result, _ = _rotate.bind(change, *turn, form=form, kernel=kernel, checked=False)
     return (result, ok), (d_result, ad.Zero(jax.typeof(ok).to_tangent_aval()))
 
 
 def _angular_velocity(turn: list[Array], d_turn: list[Array]) -> Array:
+    """In the crystal frame."""
     d_turn = [ad.instantiate_zeros(tangent) for tangent in d_turn]
     unit, d_unit = jax.jvp(lambda vector: normalised(vector)[0], turn[:1], d_turn[:1])
     if len(turn) == 1:
-        return quaternion.angular_velocity(unit, d_unit)
+        return -quaternion.angular_velocity(quaternion.conjugate(unit), quaternion.conjugate(d_unit))
     # The barrier keeps XLA from taking the sines again for each use.
     sine, cosine = jax.lax.optimization_barrier((jnp.sin(turn[1] / 2), jnp.cos(turn[1] / 2)))
-    return unit * d_turn[1] + 2 * sine * (cosine * d_unit + sine * jnp.cross(unit, d_unit))
+    return unit * d_turn[1] + 2 * sine * (cosine * d_unit - sine * jnp.cross(unit, d_unit))
 
 
 def _spin(entries: Array, velocity: Array, form: Form) -> Array:
-    c = components(pack(entries.reshape(entries.shape[:-1] + form.shape), form))
-    rates = polynomial.add_product([0] * len(c), components(velocity), c, generators_of(form.space))
-    return unpack(jnp.concatenate(rates, axis=-1), form).reshape(entries.shape)
+    """P(ω) c."""
+    c, generators = pack(entries.reshape(entries.shape[:-1] + form.shape), form), generators_of(form.space)
+    if c.size == form.space.size:  # For one tensor, a small matrix product is quicker.
+        rates = matmul(velocity, matmul(generators.astype(c.dtype), c.ravel()))
+    else:
+        parts = polynomial.add_product([0] * form.space.size, components(velocity), components(c), generators)
+        rates = jnp.concatenate(parts, axis=-1)
+    return unpack(rates, form).reshape(rates.shape[:-1] + entries.shape[-1:])
 
 
 def _transpose_rule(

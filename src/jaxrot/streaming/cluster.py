@@ -39,6 +39,6 @@ def join(coordinator: str | None, size: int | None, index: int | None, timeout: 
     try:
         jax.local_devices()  # This waits for every process, so it comes before anything can fail.
         yield
-    except Exception as error:
+    except BaseException as error:
         processes.report(error)
         raise

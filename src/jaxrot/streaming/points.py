@@ -47,6 +47,10 @@ def walk(
         constituents: dict[int, Constituent | None] = {}
         for chunk in file.chunks(part):
             tally.skipped.update(chunk.skipped)
+            if len(paths) > 1 and chunk.weight is not None and not assignment.fractions:
+                assignment.notes.append(
+                    "each file counts as the sum of its weights; --fraction gives volumes"
+                )
             rows = {}
             for number, selection, count in _by_phase(chunk.phase):
                 if number not in constituents:

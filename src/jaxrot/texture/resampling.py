@@ -4,6 +4,7 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot.arrays import as_real, einsum, nan_unless, require
@@ -32,11 +33,11 @@ def confidence_interval(
         raise InputError("moments must come from TextureMoments.from_orientations with group=")
     if not 0 < level < 1:
         raise InputError(f"level must lie between 0 and 1, as 0.95 does; got {level}")
-    if not isinstance(resamples, int) or not 2 <= resamples <= MAX_RESAMPLES:
+    if not isinstance(resamples, int | np.integer) or not 2 <= resamples <= MAX_RESAMPLES:
         raise InputError(f"resamples must be an integer from 2 to {MAX_RESAMPLES:,}, got {resamples!r}")
     whole = moments.sum().average(C, scheme=scheme, fractions=fractions)  # This checks the arguments.
     C, fractions = as_real(C, whole)[0], None if fractions is None else as_real(fractions, whole)[0]
-    key = jax.random.key(key) if isinstance(key, int) else key
+    key = jax.random.key(key) if isinstance(key, int | np.integer) else key
     low, high, enough = _interval(C, moments, fractions, key, level, scheme=scheme, resamples=resamples)
     require(enough, "a confidence interval needs at least two groups that are not empty")
     return low, high

@@ -102,12 +102,12 @@ ffi::Future in_parallel(ffi::ThreadPool& pool, int64_t tasks, Work work, Finish 
   return future;
 }
 
-// Runs work(begin, end) over the items of a batch. Ranges start at a multiple of every vector width.
+// Runs work(begin, end) over the items of a batch. Ranges start at a multiple of every bundle's length.
 template <typename Work>
 ffi::Future over_items(ffi::ThreadPool& pool, int64_t count, Work work) {
   // Long ranges keep two threads from waiting on the same huge page.
   const int64_t even_share = count / (8 * std::max<int64_t>(pool.num_threads(), 1));
-  const int64_t range = std::clamp<int64_t>(even_share, 1024, 65536) / 16 * 16;
+  const int64_t range = std::clamp<int64_t>(even_share, 1024, 65536) / 64 * 64;
   return in_parallel(
       pool, (count + range - 1) / range,
       [=](int64_t task) { work(task * range, std::min(count, (task + 1) * range)); }, [] {});

@@ -29,22 +29,18 @@ template <typename T>
 __attribute__((flatten)) void rotate_range(const Space<T>& space, const Form<T>& form,
                                            const Rows<const T>& tensors, const Turns<T>& turns,
                                            const Rows<T>& results, bool* ok, int64_t begin, int64_t end) {
-  // Quaternions are made a tile at a time, so that their long chains of divisions and sines overlap.
-  constexpr int kTile = 16 * kLanes<T>;
-  Quaternion<T> q[kTile / kLanes<T>];
-  Vec<T> c[kMaxEntries], blocks[kMaxEntries], z[kMaxEntries];
-  for (int64_t tile = begin; tile < end; tile += kTile) {
-    const int vectors = (std::min<int64_t>(kTile, end - tile) + kLanes<T> - 1) / kLanes<T>;
-    for (int i = 0; i < vectors; ++i) q[i] = turns.load(tile + i * kLanes<T>);
-    for (int i = 0; i < vectors; ++i) {
-      const int64_t first = tile + i * kLanes<T>;
-      if (first == begin || !tensors.is_single()) {
-        form.load(tensors.lanes(first), c);
-        space.split(c, blocks);
-      }
-      space.rotate(c, blocks, q[i], z);
-      form.store(results.lanes(first), z);
-      const auto finite = z[0] - z[0] == 0;
+  Quaternion<T> q[kBundle];
+  Bundle<T> c, blocks, z;
+  for (int64_t next = begin; next < end; next += kBundle * kLanes<T>) {
+    for (int v = 0; v < kBundle; ++v) q[v] = turns.load(next + v * kLanes<T>);
+    if (next == begin || !tensors.is_single()) {
+      for (int v = 0; v < kBundle; ++v) form.load(tensors.lanes(next + v * kLanes<T>), c[v]);
+      space.split(c, blocks);
+    }
+    space.rotate(c, blocks, q, z);
+    for (int64_t v = 0, first = next; v < kBundle && first < end; ++v, first += kLanes<T>) {
+      form.store(results.lanes(first), z[v]);
+      const auto finite = z[v][0] - z[v][0] == 0;
       for (int lane = 0; lane < std::min<int64_t>(kLanes<T>, end - first); ++lane) ok[first + lane] = finite[lane];
     }
   }

@@ -8,6 +8,11 @@ namespace jaxrot {
 
 constexpr int kMaxEntries = 64;
 
+// Several vectors of tensors. The sparse products take them together, to share the walk over the non-zeros.
+constexpr int kBundle = 4;
+template <typename T>
+using Bundle = Vec<T>[kBundle][kMaxEntries + 1];  // The odd length keeps them out of each other's cache sets.
+
 // The non-zeros of a matrix, row by row.
 template <typename T>
 class SparseMatrix {
@@ -18,17 +23,21 @@ class SparseMatrix {
       for (int column = 0; column < columns; ++column) {
         if (const T value = entry(row, column)) terms_.push_back({column, value});
       }
-      starts_.push_back(terms_.size());
+      ends_.push_back(terms_.size());
     }
   }
 
-  int rows() const { return starts_.size() - 1; }
-
-  ALWAYS_INLINE Vec<T> add_row_product(Vec<T> sum, int row, const Vec<T>* in) const {
-    for (const Term *term = &terms_[starts_[row]], *end = terms_.data() + starts_[row + 1]; term < end; ++term) {
-      sum += term->value * in[term->column];
+  // Calls use(row, vector, value) with each entry of the product.
+  template <typename Use>
+  ALWAYS_INLINE void multiply(const Bundle<T>& in, Use use) const {
+    const Term* term = terms_.data();
+    for (int row = 0, rows = ends_.size(); row < rows; ++row) {
+      Vec<T> sums[kBundle] = {};
+      for (const Term* end = terms_.data() + ends_[row]; term < end; ++term) {
+        unrolled<kBundle>([&](auto v) INLINED { sums[v] += term->value * in[v][term->column]; });
+      }
+      unrolled<kBundle>([&](auto v) INLINED { use(row, v, sums[v]); });
     }
-    return sum;
   }
 
  private:
@@ -37,7 +46,7 @@ class SparseMatrix {
     T value;
   };
   std::vector<Term> terms_;
-  std::vector<int> starts_{0};
+  std::vector<int> ends_;
 };
 
 template <typename T>
@@ -53,20 +62,23 @@ class Space {
 
   int size() const { return parity_.size(); }
 
-  ALWAYS_INLINE void split(const Vec<T>* c, Vec<T>* blocks) const {
-    for (int row = 0; row < split_.rows(); ++row) blocks[row] = split_.add_row_product(Vec<T>{}, row, c);
+  ALWAYS_INLINE void split(const Bundle<T>& c, Bundle<T>& blocks) const {
+    split_.multiply(c, [&](int row, int v, Vec<T> value) INLINED { blocks[v][row] = value; });
   }
 
   // result = Q c. Adding the change to c keeps no turn, and a half turn about an axis, exact.
-  ALWAYS_INLINE void rotate(const Vec<T>* c, const Vec<T>* blocks, Quaternion<T> q, Vec<T>* result) const {
-    const std::array<Vec<T>, 4> signs = factor_out_half_turn<T>(q);
-    Vec<T> change[kMaxEntries];
+  ALWAYS_INLINE void rotate(const Bundle<T>& c, const Bundle<T>& blocks, Quaternion<T>* q, Bundle<T>& result) const {
+    std::array<Vec<T>, 4> signs[kBundle];
+    Bundle<T> change;
+    for (int v = 0; v < kBundle; ++v) signs[v] = factor_out_half_turn<T>(q[v]);
     int start = 0;
     for (const int order : orders_) {
-      turn_block<T>(order, blocks + start, q, change + start);
+      for (int v = 0; v < kBundle; ++v) turn_block<T>(order, blocks[v] + start, q[v], change[v] + start);
       start += 2 * order + 1;
     }
-    for (int i = 0; i < size(); ++i) result[i] = signs[parity_[i]] * join_.add_row_product(c[i], i, change);
+    join_.multiply(change, [&](int i, int v, Vec<T> value) INLINED {
+      result[v][i] = signs[v][parity_[i]] * (c[v][i] + value);
+    });
   }
 
  private:
