@@ -32,7 +32,6 @@ def write_samples(page):
     Path("speeds.csv").write_text("".join(blocks(page, "csv")))
 
 
-@pytest.mark.manual
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "(?:python|bash)")], ids=lambda page: page.name
 )
@@ -48,7 +47,6 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
             assert (program, run(arguments)) == ("jaxrot", 0), line
 
 
-@pytest.mark.manual
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.name)
 def test_an_example_runs(example, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

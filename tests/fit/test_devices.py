@@ -6,13 +6,17 @@ import jax
 import numpy as np
 from oracles import COPPER
 
+import jaxrot
+
 C = np.float32(COPPER)
 
 
 def test_working_memory_does_not_grow_with_the_batch():
     def largest_arrays(count):
         batch = jax.ShapeDtypeStruct((count, 6, 6), np.float32)
-        text = str(jax.make_jaxpr(FITS["orientation"])(batch))
+        text = str(
+            jax.make_jaxpr(lambda M: jaxrot.fit_orientation(C, M, symmetry="cubic").orientation)(batch)
+        )
         return max(
             np.prod([int(size) for size in shape.split(",")])
             for shape in re.findall(r"f32\[([\d,]+)\]", text)

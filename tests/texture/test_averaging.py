@@ -169,12 +169,13 @@ def test_float32_follows_the_input(rng):
         )
 
 
-def test_no_convergence_raises_or_gives_nan():
+def test_no_convergence_raises_or_gives_nan(monkeypatch):
     """Half pores is the percolation threshold, where the iteration stalls."""
-    C, w = np.array([isotropic(100, 60), isotropic(1e-9, 1e-9)]), np.ones(N)
+    monkeypatch.setattr("jaxrot.texture.self_consistent.MAX_STEPS", 50)  # To give up sooner.
+    C = np.array([isotropic(100, 60), isotropic(1e-9, 1e-9)])
 
     def solve(C):
-        return average(C, UNIFORM, weights=w, phase=PHASE, scheme="self_consistent")
+        return average(C, UNIFORM[:2], phase=[0, 1], scheme="self_consistent")
 
     with pytest.raises(ConvergenceError, match="did not converge"):
         solve(C)
