@@ -82,7 +82,7 @@ for _ in range(4):
     start = time.perf_counter()
     jaxrot.rotate(*arguments, kernel=kernel).block_until_ready()
     times.append(time.perf_counter() - start)
-print(min(times), file=sys.stderr)
+print(min(times))
 """
 
 
@@ -92,7 +92,9 @@ def growth():
         command = partial(lambda *rest: [sys.executable, "-c", GROWTH, *map(str, rest)])
         start_up = peak_memory(command(1000, many, kernel))[1]
         for count in (N, 10 * N):
-            seconds = float(subprocess.run(command(count, many, kernel), capture_output=True).stderr)
+            seconds = float(
+                subprocess.run(command(count, many, kernel), capture_output=True, check=True).stdout
+            )
             used = peak_memory(command(count, many, kernel))[1] - start_up
             needed = 8 * count * (4 + 21 + 21 * many)
             cells = (

@@ -6,7 +6,7 @@ also spares them the polynomial's intermediate values: with y = Q c and the crys
     dy = Q (dc + P(ω) c).
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -17,7 +17,7 @@ from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array
 
 from jaxrot import quaternion
-from jaxrot.arrays import components, matmul, nan_unless, normalised
+from jaxrot.arrays import components, matmul, nan_unless
 from jaxrot.kernels import native, polynomial, sharded
 from jaxrot.kernels.chunks import CHUNK, in_chunks
 from jaxrot.notation import pack, unpack
@@ -91,14 +91,25 @@ def _jvp_rule(primals: tuple, tangents: tuple, *, form: Form, kernel: str | None
 
 
 def _angular_velocity(turn: list[Array], d_turn: list[Array]) -> Array:
-    """In the crystal frame."""
+    """In the crystal frame. It is written by component, so that XLA stores only four numbers an item."""
     d_turn = [ad.instantiate_zeros(tangent) for tangent in d_turn]
-    unit, d_unit = jax.jvp(lambda vector: normalised(vector)[0], turn[:1], d_turn[:1])
-    if len(turn) == 1:
-        return -quaternion.angular_velocity(quaternion.conjugate(unit), quaternion.conjugate(d_unit))
+    parts, changes = components(turn[0]), components(d_turn[0])
+    # Scaling by the largest entry keeps the squares from overflowing or vanishing.
+    scale = jax.lax.stop_gradient(1 / reduce(jnp.maximum, map(jnp.abs, parts)))
+    scale *= jax.lax.rsqrt(sum((scale * part) ** 2 for part in parts))
+    (*w, x, y, z), (*dw, dx, dy, dz) = ([scale * part for part in vector] for vector in (parts, changes))
+    by_component = zip(
+        (x, y, z), (dx, dy, dz), (y * dz - z * dy, z * dx - x * dz, x * dy - y * dx), strict=True
+    )
+    if w:
+        return jnp.concatenate(
+            [2 * (w[0] * dv - dw[0] * v - cross) for v, dv, cross in by_component], axis=-1
+        )
     # The barrier keeps XLA from taking the sines again for each use.
     sine, cosine = jax.lax.optimization_barrier((jnp.sin(turn[1] / 2), jnp.cos(turn[1] / 2)))
-    return unit * d_turn[1] + 2 * sine * (cosine * d_unit - sine * jnp.cross(unit, d_unit))
+    along = d_turn[1] - 2 * sine * cosine * (x * dx + y * dy + z * dz)
+    rates = [along * p + 2 * sine * (cosine * dp - sine * cross) for p, dp, cross in by_component]
+    return jnp.concatenate(rates, axis=-1)
 
 
 def _spin(entries: Array, velocity: Array, form: Form) -> Array:
