@@ -2,6 +2,7 @@
 #pragma once
 
 #include <atomic>
+#include <cstdlib>
 #include <memory>
 #include <vector>
 
@@ -116,6 +117,8 @@ ffi::Future over_items(ffi::ThreadPool& pool, int64_t count, Work work) {
 // Faulting in a fresh output 4 kB at a time costs more than the rotation. This is advice, and may be ignored.
 inline void prefer_huge_pages([[maybe_unused]] const ffi::AnyBuffer& buffer) {
 #if defined(MADV_HUGEPAGE)
+  static const char* const setting = std::getenv("JAXROT_HUGE_PAGES");
+  if (setting && *setting == '0') return;
   constexpr uintptr_t kHugePage = 2 << 20;
   const auto start = reinterpret_cast<uintptr_t>(buffer.untyped_data());
   const uintptr_t begin = (start + kHugePage - 1) & -kHugePage, end = (start + buffer.size_bytes()) & -kHugePage;
