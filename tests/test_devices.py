@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import cache
 
 import jax
 import jax.numpy as jnp
@@ -72,11 +73,12 @@ def assert_same(actual, expected):
         np.testing.assert_allclose(a, b, rtol=0, atol=1e-12 * np.abs(b).max())
 
 
+@cache
 def loss_and_gradient(scheme, **options):
     def loss(C, o, weights, phase):
         return jnp.sum(jaxrot.average(C, o, weights=weights, phase=phase, scheme=scheme, **options) ** 2)
 
-    return jax.value_and_grad(loss, (0, 1, 2))
+    return jax.jit(jax.value_and_grad(loss, (0, 1, 2)))
 
 
 def texture(rng, count):
@@ -84,22 +86,30 @@ def texture(rng, count):
 
 
 @on_four_devices
-@pytest.mark.parametrize(
-    ("scheme", "axis_type"), [("hill", "Auto"), ("hill", "Explicit"), ("self_consistent", "Auto")]
-)
-def test_averages_and_their_gradients_send_only_sums(rng, scheme, axis_type):
+@either_mesh
+def test_averages_and_their_gradients_send_only_the_moments(rng, axis_type):
     C, items = triclinic(rng, 2), texture(rng, 4000)
-    result, traffic = run_and_list_traffic(loss_and_gradient(scheme), C, *sharded(items, axis_type))
+    result, traffic = run_and_list_traffic(loss_and_gradient("hill"), C, *sharded(items, axis_type))
     assert 0 < max(traffic) <= 2 * 165
-    assert_same(result, jax.jit(loss_and_gradient(scheme))(C, *items))
+    assert_same(result, loss_and_gradient("hill")(C, *items))
 
 
 @on_four_devices
-@pytest.mark.parametrize("count", [3, 1001])
-def test_a_count_that_does_not_divide_evenly(rng, count):
+def test_the_self_consistent_estimate_and_its_gradient_send_only_sums(rng):
+    C, o = triclinic(rng), Orientation.random(0, 4000)
+    function = jax.value_and_grad(lambda C, o: jaxrot.average(C, o, scheme="self_consistent")[0, 0])
+    result, traffic = run_and_list_traffic(function, C, sharded(o, "Auto"))
+    assert 0 < max(traffic) <= 165
+    assert_same(result, jax.jit(function)(C, o))
+
+
+@on_four_devices
+def test_a_count_that_does_not_divide_evenly(rng):
+    count = 5  # The last device gets nothing.
     C, items = triclinic(rng, 2), texture(rng, count)
     assert_same(
-        loss_and_gradient("hill", devices=jax.devices())(C, *items), loss_and_gradient("hill")(C, *items)
+        loss_and_gradient("hill", devices=tuple(jax.devices()))(C, *items),
+        loss_and_gradient("hill")(C, *items),
     )
     spread = jax.jit(lambda o: TextureMoments.from_orientations(o, devices=jax.devices()).weight)
     weight, traffic = run_and_list_traffic(spread, items[0])

@@ -92,6 +92,23 @@ def broadcast_batches(**shapes: tuple[int, ...]) -> tuple[int, ...]:
         raise InputError(f"the leading axes do not broadcast: {listed}") from None
 
 
+def item_index(shape: tuple[int, ...], index: Any) -> tuple:
+    """The index as a tuple. JAX would clamp one that is out of range, so a concrete one is checked."""
+    index = index if isinstance(index, tuple) else (index,)
+    index = tuple(np.asarray(part) if isinstance(part, list) else part for part in index)
+    if not is_traced(index, [(part.start, part.stop) for part in index if isinstance(part, slice)]):
+        np.broadcast_to(False, shape)[index]
+    return index
+
+
+def random_key(key: Any) -> Array:
+    if isinstance(key, int | np.integer):
+        return jax.random.key(key)
+    if not isinstance(key, jax.Array):
+        raise InputError(f"key must be an integer seed or a JAX random key, got {type(key).__name__}")
+    return key if jnp.ndim(key) or not jnp.issubdtype(key.dtype, jnp.integer) else jax.random.key(key)
+
+
 def check_option(name: str, value: Any, options: Collection[Any]) -> None:
     if not isinstance(value, str | None) or value not in options:
         raise InputError(f"unknown {name} {value!r}; choose from {', '.join(map(repr, options))}")

@@ -10,7 +10,16 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, normalised, require, unit_vectors
+from jaxrot.arrays import (
+    as_real,
+    batch_shape,
+    broadcast_batches,
+    item_index,
+    normalised,
+    random_key,
+    require,
+    unit_vectors,
+)
 from jaxrot.errors import InputError
 
 if TYPE_CHECKING:
@@ -75,9 +84,8 @@ class Orientation:
     @classmethod
     def random(cls, key: Array | int, shape: int | tuple[int, ...] = (), dtype: Any = float) -> "Orientation":
         """Uniform on the rotation group. `key` is a JAX random key or an integer seed."""
-        key = jax.random.key(key) if isinstance(key, int | np.integer) else key
         shape = (shape,) if isinstance(shape, int | np.integer) else shape
-        return cls(normalised(jax.random.normal(key, (*shape, 4), dtype))[0])
+        return cls(normalised(jax.random.normal(random_key(key), (*shape, 4), dtype))[0])
 
     @classmethod
     def identity(cls, shape: int | tuple[int, ...] = (), dtype: Any = float) -> "Orientation":
@@ -129,8 +137,7 @@ class Orientation:
         return Orientation(self.wxyz.reshape(*np.ravel(shape).astype(int), 4))
 
     def __getitem__(self, index: Any) -> "Orientation":
-        index = index if isinstance(index, tuple) else (index,)
-        return Orientation(self.wxyz[*index, :])
+        return Orientation(self.wxyz[*item_index(self.shape, index), :])
 
     def __len__(self) -> int:
         if not self.shape:

@@ -103,6 +103,28 @@ def test_bad_input_names_its_cause(command, write_map, write_matrix, arguments, 
     )
 
 
+def test_a_number_may_not_name_two_phases(command, write_map):
+    files = write_map("a.ctf", [1], [[90, 0, 0]]), write_map("b.ctf", [1], [[90, 0, 0]], names=["Garnet"])
+    assert "forsterite in one file and garnet in another" in command.error(
+        "average", *files, "--phase", "1=iron"
+    )
+
+
+def test_file_names_may_hold_an_equals_sign(command, write_matrix):
+    Path("T=300.txt").write_text("90 0 0\n")
+    write_matrix("P=1.txt", OLIVINE)
+    result = command.json(
+        "average", "T=300.txt", "--phase", "T=300.txt=P=1.txt", "--fraction", "T=300.txt=0.3"
+    )
+    assert result["stiffness"]["voigt"][0][0] == pytest.approx(160)
+    assert "sum to 0.3" in command.err
+
+
+def test_a_map_named_by_both_its_files_counts_once(command, real_data):
+    files = [real_data / f"data/cpr_crc/defdap_testDataEBSD.{suffix}" for suffix in ("cpr", "crc")]
+    assert command.json("average", *files, "--stiffness", "nickel")["points"]["used"] == 87_237
+
+
 def test_a_unit_flag_serves_the_sources_that_state_none(command, write_map, write_matrix):
     path, megapascals = (
         write_map("a.ctf", [1, 2], [[0, 0, 0]] * 2),

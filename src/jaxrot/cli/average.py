@@ -20,6 +20,7 @@ _TITLES = {
 }
 _USUAL = ["voigt", "reuss", "hill"]
 _LEVEL = 0.95
+_FEW_GROUPS = 30
 
 
 def average(
@@ -128,9 +129,8 @@ def _compute(given: dict[str, Any]) -> dict[str, Any]:
     unstable = assignment.unstable_crystals()
     if unstable and wanted != ["voigt"]:
         raise InputError(f"{unstable[0]} is not positive definite, so only --scheme voigt can average it")
-    direct = [name for name in _TITLES if name in wanted or (name in _USUAL and not unstable)][
-        : -1 if iterate else None
-    ]
+    always = [] if unstable else _USUAL  # The JSON holds these whatever is asked for.
+    direct = [name for name in _TITLES if name in wanted + always and name != "self_consistent"]
 
     share = processes.share()
     with Survey(grouped=given["interval"], keep_orientations=iterate) as survey:
@@ -164,19 +164,25 @@ def _compute(given: dict[str, Any]) -> dict[str, Any]:
         ],
     }
     if given["interval"]:
-        limits = {name: aggregate.interval(name, _LEVEL) for name in direct}
-        result["interval"] = {
-            "level": _LEVEL,
-            "resampled": " and ".join(sorted(survey.resampled)),
-            "groups": aggregate.groups,
-            "lower": {name: lower for name, (lower, _) in limits.items()},
-            "upper": {name: upper for name, (_, upper) in limits.items()},
-        }
-        if iterate:
+        result["interval"] = _interval(aggregate, direct, survey.resampled)
+        if aggregate.groups < _FEW_GROUPS:
             assignment.notes.append(
-                "the self-consistent estimate has no interval; that of hill is close to it"
+                f"with only {aggregate.groups} groups to resample, the interval is too narrow"
             )
+        if iterate:
+            assignment.notes.append("the self-consistent estimate has no interval; use Hill's width")
     return result | {"notes": list(dict.fromkeys(assignment.notes))}
+
+
+def _interval(aggregate: Any, schemes: list[str], resampled: set[str]) -> dict[str, Any]:
+    limits = {name: aggregate.interval(name, _LEVEL) for name in schemes}
+    return {
+        "level": _LEVEL,
+        "resampled": " and ".join(sorted(resampled)),
+        "groups": aggregate.groups,
+        "lower": {name: lower for name, (lower, _) in limits.items()},
+        "upper": {name: upper for name, (_, upper) in limits.items()},
+    }
 
 
 def _print(result: dict[str, Any], schemes: list[str]) -> None:

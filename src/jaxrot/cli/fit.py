@@ -11,6 +11,8 @@ from jaxrot.errors import InputError
 if TYPE_CHECKING:
     from jaxrot.io import Crystal
 
+_POOR_RESIDUAL = 0.1
+
 
 def fit(
     crystal: Annotated[str, Argument(help="The known crystal: a stiffness file or a built-in material.")],
@@ -70,6 +72,12 @@ def fit(
     }
     if not found.converged:
         output.notes(["the fit did not converge"])
+    if found.residual > _POOR_RESIDUAL:
+        output.notes(
+            [f"the best fit is {found.residual:.0%} off: check the crystal, the units and the Voigt order"]
+        )
+    if sigma is not None and measured is not None and (unit or "GPa").lower() != "gpa":
+        output.notes(["took --sigma to be in GPa, whatever --unit says"])
     if not found.determined:
         output.notes(["the data leave a turn undetermined: see the standard errors"])
     output.as_json(result) if json else _print(result)

@@ -71,9 +71,12 @@ def _file(name: str, given: dict[str, Any]) -> dict[str, Any]:
                 raise
             errors.append(f"As a stiffness: {error}")
     try:
-        return _orientations(options.file_opener(given)(Path(name)))
+        facts = _orientations(options.file_opener(given)(Path(name)))
     except InputError as error:
         raise InputError("\n".join([str(error), *errors])) from None
+    if given["unit"] or given["voigt_order"]:
+        raise InputError(f"--unit and --voigt-order apply to a stiffness, and {name} holds orientations")
+    return facts
 
 
 def _crystal(crystal: "Crystal") -> dict[str, Any]:

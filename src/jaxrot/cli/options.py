@@ -1,5 +1,6 @@
 """Options that several commands share, and the values that they stand for."""
 
+import os
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -117,7 +118,11 @@ def density_of(crystal: "Crystal", given: float | None) -> float:
 def pairs(flag: str, values: list[str] | None, example: str) -> dict[str, str]:
     result: dict[str, str] = {}
     for value in values or []:
-        key, _, rest = (part.strip() for part in value.partition("="))
+        # File names such as T=300.tex may stand on either side.
+        splits = [(value[:i].strip(), value[i + 1 :].strip()) for i, c in enumerate(value) if c == "="] or [
+            ("", "")
+        ]
+        key, rest = next((split for split in splits if os.path.isfile(split[1])), splits[-1])  # noqa: PTH113
         if not key or not rest:
             raise InputError(f"{flag} takes a pair such as {example}, got {value!r}")
         if key in result:

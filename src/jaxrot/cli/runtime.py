@@ -4,6 +4,8 @@ import os
 import warnings
 from pathlib import Path
 
+from jaxrot.cli import output
+
 
 def cache_folder() -> Path | None:
     """None if it cannot be written; commands then compile afresh."""
@@ -25,4 +27,5 @@ def start_jax(small_work: bool = False) -> None:
     folder = cache_folder()
     jax.config.update("jax_compilation_cache_dir", folder and str(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    warnings.showwarning = lambda message, *_, **__: output.notes([str(message)])
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

@@ -51,7 +51,7 @@ def read_crystal(C: Array, name: str, symmetry: str | None = None) -> tuple[Arra
         return c, checks
     symmetric = part_in(symmetry, c)
     checks[
-        f"{name} is not {symmetry} with its unique axis along z and a two-fold along x: leave out symmetry="
+        f"{name} is not {symmetry} with its unique axis along z and a two-fold along x: name no symmetry"
     ] = jnp.max(jnp.abs(c - symmetric)) <= _ROUNDED * jnp.max(c)
     return symmetric, checks
 

@@ -37,9 +37,8 @@ def rotate(
     rank = max(array.ndim for array in arrays)
     arrays = sharded.varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
     if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK and not sharded.mesh_of(*arrays):
-        return polynomial.rotate(
-            *arrays, form=form, checked=checked
-        )  # Plain JAX, which differentiates itself.
+        # Plain JAX, which differentiates itself.
+        return polynomial.rotate(*arrays, form=form, checked=checked)
     result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
     return result, ok
 

@@ -66,10 +66,8 @@ class Aggregate:
         from jaxrot.notation import to_vector, to_voigt
         from jaxrot.texture import self_consistent
 
-        crystals, points = (
-            np.asarray(to_vector(self._C)),
-            self._survey.tally.used.total() / processes.share()[1],
-        )
+        crystals = np.asarray(to_vector(self._C))
+        points = self._survey.tally.used.total() / processes.share()[1]
 
         def mean_compliance(constraint: Array) -> Any:
             total, done = np.zeros((1, 21)), 0

@@ -38,7 +38,7 @@ class Assignment:
     skip_others: bool = False
     fractions: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    matched: set[str] = field(default_factory=set)
+    matched: set[tuple[str, str]] = field(default_factory=set)  # Selectors, each with a name that it met.
 
     @property
     def selectors(self) -> list[str]:
@@ -47,13 +47,13 @@ class Assignment:
     def visit(self, file: OrientationFile) -> None:
         """A declared phase counts as found, whether or not it has points."""
         for number in file.phases:
-            self.matched.update(self._selecting(file, number))
+            self.matched.update((selector, "") for selector in self._selecting(file, number))
 
     def constituent(self, file: OrientationFile, number: int) -> Constituent | None:
         """None if the user leaves this phase out."""
         selectors = self._selecting(file, number)
-        self.matched.update(selectors)
         name = file.phases[number].name if number in file.phases else ""
+        self.matched.update((selector, name.casefold()) for selector in selectors)
         if not name and any(_names_file(selector, file) for selector in selectors):
             name = file.path.name
         choices = [self.crystals[s] for s in selectors if s in self.crystals]
@@ -97,7 +97,12 @@ class Assignment:
 
     def require_matches(self, phases_seen: Iterable[str]) -> None:
         for selector in self.selectors:
-            if selector not in self.matched:
+            names = {name for matched, name in self.matched if matched == selector}
+            if selector.isdigit() and len(meanings := sorted(names - {""})) > 1:
+                raise InputError(
+                    f"phase {selector} is {' in one file and '.join(meanings[:2])} in another: use names"
+                )
+            if not names:
                 raise InputError(f"no phase is called {selector!r}. The phases are: {', '.join(phases_seen)}")
 
     def _by_name(self) -> dict[str, Crystal]:
@@ -137,6 +142,8 @@ class Assignment:
                 raise InputError(f"--fraction gives {selector} a volume, but it has no points to average")
         if not given.sum() > 0:
             raise InputError("the values of --fraction sum to zero")
+        if not np.isclose(given.sum(), [1, 100], rtol=0.02).any():
+            self.notes.append(f"the values of --fraction sum to {given.sum():g}; took them as proportions")
         return (given / given.sum() / np.where(totals > 0, totals, 1)) @ named * weights
 
 

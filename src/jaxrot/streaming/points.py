@@ -1,5 +1,6 @@
 """One pass over files: their usable points by constituent, and a count of the rest."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,7 @@ def walk(
     share: tuple[int, int] = (0, 1),
 ) -> Iterator[tuple[OrientationFile, Chunk, dict[Constituent, Selection]]]:
     """Process i of n takes every n-th file or, if there are too few, the i-th part of each."""
+    paths = _each_map_once(paths, assignment.notes)
     own, part = (paths[share[0] :: share[1]], (0, 1)) if len(paths) >= share[1] else (paths, share)
     for index, path in enumerate(own):
         file = open_file(path)
@@ -64,6 +66,17 @@ def walk(
             yield file, chunk, rows
             on_progress((index + chunk.progress) / len(own))
         assignment.notes += file.notes
+
+
+def _each_map_once(paths: Sequence[Path], notes: list[str]) -> list[Path]:
+    """A pattern such as scan.* names one map twice, by its .cpr and by its .crc."""
+    headers = {path.parent / path.stem for path in paths if path.suffix.lower() == ".cpr"}
+    kept = [path for path in paths if path.suffix.lower() != ".crc" or path.parent / path.stem not in headers]
+    repeats = Counter(map(os.path.realpath, kept))
+    notes += [
+        f"{path} is given {count} times, and counts each time" for path, count in repeats.items() if count > 1
+    ]
+    return kept
 
 
 def _by_phase(phase: np.ndarray) -> Iterator[tuple[int, Selection, int]]:

@@ -90,5 +90,5 @@ class Survey(ExitStack):
             self.tally.skipped.update(skipped)
             self.tally.phases_seen += phases_seen
             assignment.notes += notes
-            assignment.matched.update(matched)
+            assignment.matched.update(map(tuple, matched))
             self.resampled.update(resampled)

@@ -17,6 +17,7 @@ from jaxrot.arrays import (
     check_option,
     einsum,
     is_traced,
+    item_index,
     known_to_fail,
     matmul,
     nan_unless,
@@ -154,7 +155,7 @@ class TextureMoments:
         return replace(self, _sums=total, _lost=jnp.zeros_like(total))
 
     def __getitem__(self, index: Any) -> "TextureMoments":
-        index = index if isinstance(index, tuple) else (index,)
+        index = item_index(self.shape, index)
         return jax.tree.map(lambda array: array[*index, :, :], self)
 
     def __len__(self) -> int:

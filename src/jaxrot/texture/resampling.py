@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from jaxrot.arrays import as_real, einsum, nan_unless, require
+from jaxrot.arrays import as_real, einsum, nan_unless, random_key, require
 from jaxrot.errors import InputError
 from jaxrot.texture.moments import Fractions, TextureMoments
 
@@ -37,7 +37,7 @@ def confidence_interval(
         raise InputError(f"resamples must be an integer from 2 to {MAX_RESAMPLES:,}, got {resamples!r}")
     whole = moments.sum().average(C, scheme=scheme, fractions=fractions)  # This checks the arguments.
     C, fractions = as_real(C, whole)[0], None if fractions is None else as_real(fractions, whole)[0]
-    key = jax.random.key(key) if isinstance(key, int | np.integer) else key
+    key = random_key(key)
     low, high, enough = _interval(C, moments, fractions, key, level, scheme=scheme, resamples=resamples)
     require(enough, "a confidence interval needs at least two groups that are not empty")
     return low, high

@@ -43,7 +43,7 @@ def read(text: TextFile, scheme: str | None) -> Stated:
         name = choose(f"--scheme for {text.path}", scheme or "hill", matrix)
         matrix = matrix[name]
         if scheme is None:
-            notes.append(f"{text.path}: took the Hill average; --scheme takes another")
+            notes.append(f"{text.path}: took the Hill average")
     elif scheme is not None:
         raise InputError(f"--scheme does not apply to {text.path}, which holds one stiffness")
     unit = _optional(text, document, "unit", str)
