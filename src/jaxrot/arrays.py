@@ -161,6 +161,15 @@ def unit_parts(parts: list[Array]) -> list[Array]:
     return [part / length for part in scaled]
 
 
+def norm(vector: Array) -> Array:
+    """Over the last axis, with a zero derivative at zero."""
+    return root(jnp.sum(vector**2, axis=-1))
+
+
+def root(square: Array) -> Array:
+    return jnp.where(square <= 0, 0, jnp.sqrt(jnp.where(square <= 0, 1, square)))
+
+
 def unit_vectors(vectors: Array, name: str = "axis", size: int = 3) -> Array:
     """Check and normalise directions of any non-zero length."""
     batch_shape(vectors, (size,), name)

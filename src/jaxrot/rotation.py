@@ -72,19 +72,25 @@ def rotate_voigt(
     return _rotate(voigt, axis, angle, voigt_form(kind), degrees, kernel)
 
 
+def tensor_and_turn(tensor: ArrayLike, axis: Axis, angle: Angle, degrees: bool) -> list[Array]:
+    """The tensor, then the quaternions or else the axis and the angle, in one dtype."""
+    if angle is None:
+        if degrees:
+            raise InputError("degrees=True needs an axis and an angle: an Orientation has no unit")
+        return as_real(tensor, check_orientation(axis, "with no angle, the second argument").wxyz)
+    if isinstance(axis, Orientation):
+        raise InputError("give an Orientation, or an axis and an angle, but not both")
+    return as_real(tensor, axis, angle)
+
+
 def _rotate(
     tensor: ArrayLike, axis: Axis, angle: Angle, form: Form, degrees: bool, kernel: str | None
 ) -> Array:
     check_option("kernel", kernel, (None, "jax"))
+    tensor, *turn = tensor_and_turn(tensor, axis, angle, degrees)
     if angle is None:
-        if degrees:
-            raise InputError("degrees=True needs an axis and an angle: an Orientation has no unit")
-        tensor, *turn = as_real(tensor, check_orientation(axis, "with no angle, the second argument").wxyz)
         batches = {"orientation": Orientation(turn[0]).shape}
     else:
-        if isinstance(axis, Orientation):
-            raise InputError("give an Orientation, or an axis and an angle, but not both")
-        tensor, *turn = as_real(tensor, axis, angle)
         batches = {"axis": batch_shape(turn[0], (3,), "axis"), "angle": turn[1].shape}
     broadcast_batches(tensor=batch_shape(tensor, form.shape, f"the {form.name}"), **batches)
 

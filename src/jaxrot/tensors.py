@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, einsum, nan_unless, require
-from jaxrot.errors import InputError
-from jaxrot.orientation import Orientation, check_orientation
+from jaxrot.arrays import batch_shape, broadcast_batches, einsum, nan_unless, require
+from jaxrot.orientation import Orientation
+from jaxrot.rotation import tensor_and_turn
 from jaxrot.theory.representations import check_order
 
 
@@ -26,16 +26,11 @@ def rotate_tensor(
     T needs no symmetry. An `Orientation` may stand for the axis and the angle. Leading axes broadcast.
     """
     order = check_order(order, lowest=0)
+    T, *given = tensor_and_turn(T, axis, angle, degrees)
     if angle is None:
-        if degrees:
-            raise InputError("degrees=True needs an axis and an angle: an Orientation has no unit")
-        T, wxyz = as_real(T, check_orientation(axis, "with no angle, the second argument").wxyz)
-        turn = Orientation.from_wxyz(wxyz)
+        turn = Orientation.from_wxyz(given[0])
     else:
-        if isinstance(axis, Orientation):
-            raise InputError("give an Orientation, or an axis and an angle, but not both")
-        T, axis, angle = as_real(T, axis, angle)
-        turn = Orientation.from_axis_angle(axis, angle, degrees=degrees)
+        turn = Orientation.from_axis_angle(given[0], given[1], degrees=degrees)
     broadcast_batches(tensor=batch_shape(T, (3,) * order, f"a tensor of order {order}"), rotation=turn.shape)
     result, finite = _rotate(T, turn.wxyz, order)
     require(finite, "the tensor holds NaN or infinity")

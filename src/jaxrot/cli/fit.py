@@ -61,7 +61,7 @@ def fit(
     if plot:
         from jaxrot.plot.fits import agreement
 
-        output.save_plot(agreement(series, quantity, f"{crystal}, fitted to {measured or speeds}"), plot)
+        output.save_plot(agreement(series(), quantity, f"{crystal}, fitted to {measured or speeds}"), plot)
     result = {
         "orientation": output.orientation(found.orientation),
         "standard_error": np.degrees(found.standard_error),
@@ -93,15 +93,13 @@ def _to_stiffness(known: "Crystal", measured: "Crystal", settings: dict[str, Any
     import jaxrot
 
     found = jaxrot.fit_orientation(known.stiffness, measured.stiffness, **settings)
-    fitted, upper = (
-        np.asarray(jaxrot.rotate_stiffness(known.stiffness, found.orientation)),
-        np.triu_indices(6),
-    )
-    return (
-        found,
-        {"The 21 constants": (measured.stiffness[upper], fitted[upper])},
-        f"Cij ({known.unit or 'as given'})",
-    )
+
+    def series() -> dict:
+        fitted = np.asarray(jaxrot.rotate_stiffness(known.stiffness, found.orientation))
+        upper = np.triu_indices(6)
+        return {"The 21 constants": (measured.stiffness[upper], fitted[upper])}
+
+    return found, series, f"Cij ({known.unit or 'as given'})"
 
 
 def _to_speeds(known: "Crystal", density: float, path: Path, settings: dict[str, Any]) -> tuple:
@@ -118,14 +116,14 @@ def _to_speeds(known: "Crystal", density: float, path: Path, settings: dict[str,
     import jaxrot
 
     found = jaxrot.fit_orientation_to_speeds(known.stiffness, density, directions, speeds, **settings)
-    turned = jaxrot.rotate_stiffness(known.stiffness, found.orientation)
-    fitted = np.asarray(jaxrot.wave_speeds(turned, density, directions).phase)
-    seen = np.isfinite(speeds).any(axis=0)
-    return (
-        found,
-        {m.title(): (speeds[:, i], fitted[:, i]) for i, m in enumerate(MODES) if seen[i]},
-        "speed (km/s)",
-    )
+
+    def series() -> dict:
+        turned = jaxrot.rotate_stiffness(known.stiffness, found.orientation)
+        fitted = np.asarray(jaxrot.wave_speeds(turned, density, directions).phase)
+        seen = np.isfinite(speeds).any(axis=0)
+        return {m.title(): (speeds[:, i], fitted[:, i]) for i, m in enumerate(MODES) if seen[i]}
+
+    return found, series, "speed (km/s)"
 
 
 def _print(result: dict[str, Any]) -> None:

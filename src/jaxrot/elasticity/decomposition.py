@@ -9,8 +9,8 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import einsum, matmul, normalised, require
-from jaxrot.elasticity.symmetry import class_projector, class_rotations, vector_and_frame
+from jaxrot.arrays import einsum, matmul, norm, normalised, require
+from jaxrot.elasticity.symmetry import class_projector, class_rotations, part_in, vector_and_frame
 from jaxrot.notation import unpack, vector_to_mandel
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
@@ -58,7 +58,7 @@ def _split(c: Array, frame: Array) -> tuple[Array, Array, Array]:
     projectors = np.array([np.zeros((21, 21)), *map(class_projector, _CHAIN)])
     local = _seen_from(frame, c)
     parts = matmul(jnp.asarray(np.diff(projectors, axis=0), c.dtype), local)
-    left = _norm(matmul(jnp.asarray(np.eye(21) - projectors, c.dtype), normalised(local)[0]))
+    left = norm(matmul(jnp.asarray(np.eye(21) - projectors, c.dtype), normalised(local)[0]))
     return unpack(rotate(parts, Orientation(frame)), VOIGT_FORMS["stiffness"]), -100 * jnp.diff(left), frame
 
 
@@ -77,7 +77,7 @@ def _symmetry_frame(c: Array) -> Array:
     namings = _namings(axes)
     local = _seen_from(namings, fixed)
     beyond_tetragonal = jnp.asarray(class_projector("orthorhombic") - class_projector("tetragonal"), c.dtype)
-    excess = _norm(matmul(local, beyond_tetragonal))
+    excess = norm(matmul(local, beyond_tetragonal))
     distances = jnp.where(tied & (excess.min() <= tolerance), excess, _distance(local, "hexagonal"))
     # Of the namings that are equally good, take the smallest turn.
     return namings[jnp.argmax(jnp.where(distances <= distances.min() + rounding, jnp.abs(namings[:, 0]), -1))]
@@ -92,7 +92,7 @@ def _frame_at_a_tie(c: Array, tolerance: Array, rounding: Array) -> Array:
     frames = _eigenframes(jnp.concatenate([_contractions(c), eigenstrains]))
     frames = jnp.concatenate([_bisector(frames[0], frames[1])[None], frames])
     local = _seen_from(frames, c)
-    skewness = _norm(jnp.triu(_contractions(local), 1).reshape(len(frames), -1))
+    skewness = norm(jnp.triu(_contractions(local), 1).reshape(len(frames), -1))
     distances = jnp.where(skewness <= skewness.min() + tolerance, _distance(local, "orthorhombic"), 2)
     aligned = _distance(c, "orthorhombic") <= rounding
     return jnp.where(aligned, jnp.eye(4, dtype=c.dtype)[0], frames[jnp.argmin(distances)])
@@ -128,10 +128,4 @@ def _seen_from(frame: Array, c: Array) -> Array:
 
 
 def _distance(c: Array, symmetry: str) -> Array:
-    return _norm(c - matmul(c, jnp.asarray(class_projector(symmetry), c.dtype)))
-
-
-def _norm(vectors: Array) -> Array:
-    """With a zero derivative at zero."""
-    square = jnp.sum(vectors**2, axis=-1)
-    return jnp.where(square == 0, 0, jnp.sqrt(jnp.where(square == 0, 1, square)))
+    return norm(c - part_in(symmetry, c))

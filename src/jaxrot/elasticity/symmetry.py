@@ -76,10 +76,14 @@ def vector_and_frame(C: ArrayLike, orientation: Orientation | None) -> tuple[Arr
 
 @partial(jax.jit, static_argnums=2)
 def _project(c: Array, frame: Orientation | None, symmetry: str) -> Array:
-    projector = jnp.asarray(class_projector(symmetry), c.dtype)
     if frame is None:
-        return matmul(c, projector)
-    return rotate(matmul(rotate(c, frame.inverse()), projector), frame)
+        return part_in(symmetry, c)
+    return rotate(part_in(symmetry, rotate(c, frame.inverse())), frame)
+
+
+def part_in(symmetry: str, c: Array) -> Array:
+    """The part of 21-vectors that has this symmetry, in the class's standard frame."""
+    return matmul(c, jnp.asarray(class_projector(symmetry), c.dtype))
 
 
 @jax.jit

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxrot.arrays import nan_unless, require
+from jaxrot.kernels.sharded import mesh_of
 
 Checks = OrderedDict[str, Array]
 """What would be wrong with the input, and whether it is free of that. JAX would sort a plain dict."""
@@ -87,11 +88,11 @@ def _in_chunks(fit: Callable[..., Any], depth: int, most: int, *arrays: Array) -
 
 def _on_each_device(run: Callable[..., Any], arrays: tuple[Array, ...], depth: int) -> Any:
     """Without this, XLA gathers a sharded batch for the loop over chunks."""
-    shardings = [jax.typeof(array).sharding for array in arrays]
-    mesh = max((sharding.mesh for sharding in shardings), key=lambda mesh: mesh.size)
-    if mesh.size <= 1 or mesh.manual_axes:
+    mesh = mesh_of(*arrays)
+    if mesh is None:
         return run(*arrays)
 
+    shardings = [jax.typeof(array).sharding for array in arrays]
     batch = np.broadcast_shapes(*(array.shape[:depth] for array in arrays))
     split = [
         next(filter(None, (sharding.spec[axis] for sharding in shardings)), None) for axis in range(depth)

@@ -9,14 +9,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from jaxrot import quaternion
-from jaxrot.arrays import as_real, batch_shape, check_option, matmul, normalised
-from jaxrot.elasticity.symmetry import CLASSES
+from jaxrot.arrays import as_real, batch_shape, check_option, matmul, norm, normalised
+from jaxrot.elasticity.symmetry import CLASSES, part_in
 from jaxrot.fit.batch import Checks, checked, each_item
 from jaxrot.fit.descent import at_minimum, descend, lowest_turn
 from jaxrot.fit.equivalents import AXIAL, smallest_equivalent, spread
 from jaxrot.fit.inputs import VOIGT, read_crystal
-from jaxrot.fit.newton import norm
-from jaxrot.fit.stiffness_model import newton_model, part_in
+from jaxrot.fit.stiffness_model import newton_model
 from jaxrot.notation import unpack
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate

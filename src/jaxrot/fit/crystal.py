@@ -11,12 +11,21 @@ import numpy as np
 from jax.scipy.linalg import cho_factor, cho_solve
 from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
-from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option, matmul, nan_unless
+from jaxrot.arrays import (
+    as_real,
+    batch_shape,
+    broadcast_batches,
+    check_option,
+    matmul,
+    nan_unless,
+    norm,
+    root,
+)
 from jaxrot.elasticity.symmetry import CLASSES, class_projector
 from jaxrot.errors import InputError
 from jaxrot.fit.batch import Checks, checked, each_item, passed
 from jaxrot.fit.inputs import VOIGT, read_measured, sigma_matrix
-from jaxrot.fit.newton import DampedNewton, Minima, gauss_newton, linearised, lowest, norm, root
+from jaxrot.fit.newton import DampedNewton, Minima, gauss_newton, linearised, lowest
 from jaxrot.notation import pack, unpack
 from jaxrot.orientation import Orientation, check_orientation
 from jaxrot.texture.moments import TextureMoments

@@ -8,8 +8,8 @@ from jaxtyping import Array
 
 from jaxrot.arrays import batch_shape, normalised, symmetry_tolerance
 from jaxrot.elasticity.stability import UNSTABLE
+from jaxrot.elasticity.symmetry import part_in
 from jaxrot.fit.batch import Checks
-from jaxrot.fit.stiffness_model import part_in
 from jaxrot.matrices import is_positive_definite
 from jaxrot.notation import is_symmetric, pack
 from jaxrot.spaces import VOIGT_FORMS

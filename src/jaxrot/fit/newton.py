@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import optimistix as optx
 from jaxtyping import Array
 
-from jaxrot.arrays import matmul
+from jaxrot.arrays import matmul, norm
 
 Model = Callable[[Array], tuple[Array, tuple[Array, Array]]]
 """Half the sum of squares at a point, with its gradient and Hessian in the coordinates of a step."""
@@ -117,12 +117,3 @@ def linearised(function: Callable[[Array], Array], point: Array, tangents: Array
 def gauss_newton(residuals: Array, rates: Array) -> tuple[Array, tuple[Array, Array]]:
     """What a `Model` returns, from `linearised` residuals."""
     return jnp.sum(residuals**2) / 2, (matmul(rates, residuals), matmul(rates, rates.T))
-
-
-def norm(vector: Array) -> Array:
-    """Over the last axis, with a zero derivative at zero."""
-    return root(jnp.sum(vector**2, axis=-1))
-
-
-def root(square: Array) -> Array:
-    return jnp.where(square <= 0, 0, jnp.sqrt(jnp.where(square <= 0, 1, square)))

@@ -8,13 +8,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from jaxrot.arrays import as_real, batch_shape, broadcast_batches, check_option
-from jaxrot.elasticity.symmetry import CLASSES
+from jaxrot.elasticity.symmetry import CLASSES, part_in
 from jaxrot.fit.batch import Checks, checked, each_item
 from jaxrot.fit.descent import descend
 from jaxrot.fit.equivalents import spread
 from jaxrot.fit.inputs import read_crystal, read_measured, sigma_matrix
 from jaxrot.fit.report import FEWEST, TOO_FEW, OrientationFit, group_of, report
-from jaxrot.fit.stiffness_model import newton_model, part_in
+from jaxrot.fit.stiffness_model import newton_model
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
 

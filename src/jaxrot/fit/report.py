@@ -7,12 +7,13 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from jaxrot.arrays import matmul, normalised
+from jaxrot.arrays import matmul, norm, normalised, root
+from jaxrot.elasticity.symmetry import part_in
 from jaxrot.fit.descent import Misfit, at_minimum, inverse_and_null, lowest_turn, turned
 from jaxrot.fit.equivalents import AXIAL, smallest_equivalent
 from jaxrot.fit.inputs import Measurement
-from jaxrot.fit.newton import Minima, linearised, norm, root, ties
-from jaxrot.fit.stiffness_model import part_in, rates
+from jaxrot.fit.newton import Minima, linearised, ties
+from jaxrot.fit.stiffness_model import rates
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
 

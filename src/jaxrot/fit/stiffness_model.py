@@ -6,7 +6,6 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxrot.arrays import matmul
-from jaxrot.elasticity.symmetry import class_projector
 from jaxrot.fit.newton import Model
 from jaxrot.orientation import Orientation
 from jaxrot.rotation import rotate
@@ -16,10 +15,6 @@ from jaxrot.theory.blocks import GENERATORS_21
 def rates(c: Array) -> Array:
     """(3, 21): how c changes as it turns about x, y and z."""
     return matmul(c, jnp.asarray(GENERATORS_21.reshape(63, 21).T, c.dtype)).reshape(3, 21)
-
-
-def part_in(symmetry: str, c: Array) -> Array:
-    return matmul(c, jnp.asarray(class_projector(symmetry), c.dtype))
 
 
 def newton_model(c: Array, weigh: Callable[[Array], Array], target: Array) -> Model:

@@ -43,8 +43,9 @@ def add_product(start: Sequence[Any], v: Vector, c: Vector, generators: np.ndarr
     multiples: dict[tuple, Array] = {}
     for axis, row, column in np.argwhere(np.abs(generators) > _ZERO):
         entry = float(generators[axis, row, column])
-        multiple = multiples.setdefault((axis, round(abs(entry), 9)), abs(entry) * v[axis])
-        total[row] = (operator.add if entry > 0 else operator.sub)(total[row], multiple * c[column])
+        if (key := (axis, round(abs(entry), 9))) not in multiples:
+            multiples[key] = abs(entry) * v[axis]
+        total[row] = (operator.add if entry > 0 else operator.sub)(total[row], multiples[key] * c[column])
     return total
 
 

@@ -29,17 +29,15 @@ _rotate = Primitive("jaxrot_rotate")
 _rotate.multiple_results = True
 
 
-def rotate(
-    entries: Array, *turn: Array, form: Form, kernel: str | None, checked: bool = True
-) -> tuple[Array, Array]:
+def rotate(entries: Array, *turn: Array, form: Form, kernel: str | None) -> tuple[Array, Array]:
     """`polynomial.rotate` on the chosen kernel; by default the fastest for the device."""
     arrays = [entries, *turn]
     rank = max(array.ndim for array in arrays)
     arrays = sharded.varying_alike([jax.lax.broadcast_to_rank(array, rank) for array in arrays])
     if kernel == "jax" and np.prod(_batch_of(arrays)) <= CHUNK and not sharded.mesh_of(*arrays):
         # Plain JAX, which differentiates itself.
-        return polynomial.rotate(*arrays, form=form, checked=checked)
-    result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=checked)
+        return polynomial.rotate(*arrays, form=form, checked=True)
+    result, ok = _rotate.bind(*arrays, form=form, kernel=kernel, checked=True)
     return result, ok
 
 

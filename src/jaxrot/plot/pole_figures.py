@@ -9,13 +9,13 @@ from jaxrot.arrays import as_real, check_option
 from jaxrot.elasticity import moduli
 from jaxrot.elasticity.extremes import Extremes, extremes
 from jaxrot.elasticity.waves import given_density, wave_speeds
+from jaxrot.io.stiffness.stated import GPA_PER_UNIT
 from jaxrot.plot.figure import PLAIN, RESOLVED, check_single, colour_limits, new_figure, with_unit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_IN_GPA = {"GPa": 1, "Pa": 1e-9, "kPa": 1e-6, "MPa": 1e-3, "TPa": 1e3, "kbar": 0.1, "Mbar": 100}
 _GRID = np.linspace(0, 1, 61)[:, None] * np.exp(2j * np.pi * np.linspace(0, 1, 241))
 _BARS = np.concatenate(
     [[0], *(ring / 7.35 * np.exp(2j * np.pi * np.arange(6 * ring) / (6 * ring)) for ring in range(1, 8))]
@@ -31,11 +31,11 @@ def waves(
     `density` is in kg/m³. `unit` is the stiffness's: GPa, Pa, kPa, MPa, TPa, kbar or Mbar.
     """
     figure = new_figure(11, 5.6, title)
-    check_option("unit", unit, _IN_GPA)
+    check_option("unit", unit, GPA_PER_UNIT)
     C, rho = as_real(C, given_density(density))
     check_single(C, (6, 6), "stiffness")
     check_single(rho, (), "density")
-    C = C * _IN_GPA[unit]
+    C = C * GPA_PER_UNIT[unit]
     found = wave_speeds(C, rho, _directions(np.append(_GRID, _BARS), C))
     vp, splitting = np.asarray(found.phase)[:, 0], np.asarray(found.splitting)
 

@@ -43,14 +43,15 @@ class Survey(ExitStack):
         weights = np.ones(len(chunk.wxyz)) if chunk.weight is None else chunk.weight.astype(float)
         group = self._groups(file, chunk) if self._grouped else None
         for constituent, own in rows.items():
-            sums = self.sums.get(constituent, np.zeros((GROUPS, 165) if self._grouped else 165))
-            for block in blocks(chunk.wxyz[own], weights[own], None if group is None else group[own]):
-                sums = _add_block(sums, *block)
-            self.sums[constituent] = sums
+            if constituent not in self.sums:
+                self.sums[constituent] = np.zeros((GROUPS, 165) if self._grouped else 165)
+            wxyz, own_weights = chunk.wxyz[own], weights[own]
+            for block in blocks(wxyz, own_weights, None if group is None else group[own]):
+                self.sums[constituent] = _add_block(self.sums[constituent], *block)
             if self._keep:
                 if constituent not in self._spools:
                     self._spools[constituent] = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-                self._spools[constituent].write(np.column_stack([chunk.wxyz[own], weights[own]]).tobytes())
+                self._spools[constituent].write(np.column_stack([wxyz, own_weights]).tobytes())
 
     def _groups(self, file: OrientationFile, chunk: Chunk) -> np.ndarray:
         """Labels that depend on the point alone, and not on how the file was cut up."""
